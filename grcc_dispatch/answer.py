@@ -1,5 +1,6 @@
 """A solver's answer for one interval, with its prices and the line flows that it causes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import nan
 from typing import NamedTuple
@@ -76,18 +77,20 @@ class Answer(NamedTuple):
         lever_mw = self.lever_mw[lines]
         return np.sqrt(lever_mw * lever_mw + self.problem.residual_variance[lines])
 
-    def tangent(self, lines: Integers) -> tuple[Floats, Floats]:
-        """The weights of flow and deviation in these lines' limits at this point: for one side, ±1 and k."""
-        flow_mw, margins = self.flow_mw[lines], self.problem.model.margins
-        if margins.both:
-            deviation_mw = np.hypot(self.lever_mw[lines], self.problem.residual_mw(lines))
-            return margins.both.line.tangent(flow_mw, deviation_mw, lines)
-        return np.where(flow_mw < 0, -1.0, 1.0), margins.k.line[lines]
-
     def worst(self, lines: Integers, count: int) -> Integers:
         """Those of these lines that are furthest beyond their limits, for their size."""
-        severity = self.excess_mw[lines] / self.problem.limits.half_mw[lines]
+        severity = np.atleast_2d(self.excess_mw)[:, lines].max(axis=0) / self.problem.limits.half_mw[lines]
         return lines[np.argsort(-severity, kind="stable")[:count]]
+
+    def split(self, intervals: Sequence[Problem]) -> list["Answer"]:
+        """Of a stack, the answers of its intervals."""
+        point = self.point
+        points = list(map(Point, point.expected_mw, point.share))
+        for name in ("curtailed_mw", "line_relief_mw"):
+            if (relief_mw := getattr(point, name)) is not None:
+                for row in relief_mw.any(axis=1).nonzero()[0].tolist():
+                    setattr(points[row], name, relief_mw[row])
+        return list(map(Answer, intervals, points, self.flow_mw, self.lever_mw, self.excess_mw))
 
 
 def assess(problem: Problem, point: Point, flow_mw: Floats | None = None) -> Answer:

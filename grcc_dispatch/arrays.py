@@ -20,3 +20,8 @@ def smallest(values: Floats) -> float:
 def clip(values: Floats, least: Floats | float, most: Floats | float) -> Floats:
     """`np.clip`, without its overhead on short arrays."""
     return np.minimum(np.maximum(values, least), most)
+
+
+def any_along(mask: Mask, axis: int) -> Mask:
+    found: Mask = np.logical_or.reduce(mask, axis)
+    return found

@@ -48,8 +48,8 @@ class Dispatcher:
         )
         self._anticipated = Anticipated(model)
         self._stacks = None
-        if isinstance(self._method, ExactMethod) and stack.suits(model):
-            self._stacks = stack.Stacks(model, self._method)
+        if isinstance(self._method, ExactMethod) and self._method.daqp and stack.suits(model):
+            self._stacks = stack.Stacks(model, self._method.daqp)
 
     def anticipate(self, intervals: Sequence[Moments], load_mw: Floats) -> None:
         """Prepare for dispatches on these very arrays, and these loads: it is quicker for several at once."""
@@ -69,7 +69,10 @@ class Dispatcher:
                 raise InfeasibleError(self._explain(problem))
             pairs = next(filter(None, map(self._screen.critical_pairs, plan)), None) if self._screen else None
             if pairs is None:
-                return self._dispatch(plan[0])
+                dispatch = self._dispatch(plan[0])
+                if self._stacks:
+                    self._stacks.note(plan[0], dispatch)
+                return dispatch
             self._model = self._model.monitoring(*pairs)
             self._anticipated = Anticipated(self._model)
 

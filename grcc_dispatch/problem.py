@@ -10,6 +10,7 @@ which is 0 for a plain rating.
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,12 @@ from grcc_dispatch.grid.limits import FlowLimits
 from grcc_dispatch.measured import Losses, linear_losses, measured_lines
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import Conditions
-from grcc_dispatch.uncertainty import Anticipated, Uncertainty
+from grcc_dispatch.uncertainty import Anticipated
+
+_VARYING = (
+    *("mean_mw", "deviation_mw", "scale", "demand_mw", "share_limit"),
+    *("given_flow_mw", "given_lever_mw", "residual_variance"),
+)
 
 
 class Problem(NamedTuple):
@@ -46,7 +52,9 @@ class Problem(NamedTuple):
     def can_answer(self) -> bool:
         """False if units that can be off leave none with room for AGC. The shares are then only nominal."""
         conditions = self.conditions
-        return conditions.online is None or bool((conditions.upper_mw > conditions.lower_mw)[self.agc].any())
+        return conditions.online is None or bool(
+            (conditions.upper_mw > conditions.lower_mw)[..., self.agc].any()
+        )
 
     def capacity_band(self) -> tuple[Floats, Floats]:
         """The middle of each unit's band, and half its width."""
@@ -89,7 +97,7 @@ def pose(
     anticipated: Anticipated | None = None,
 ) -> Problem:
     network, load_mw, anticipated = model.network, conditions.load_mw, anticipated or Anticipated(model)
-    mean_mw, deviation_mw, scale, reach, supply_mw, share_limit, flow_mw, lever_mw, variance = anticipated(
+    mean_mw, deviation_mw, scale, reach, supply_mw, share_limit, flow_mw, lever_mw, variance, _ = anticipated(
         conditions
     )
     if network.stranded is not None:
@@ -134,20 +142,34 @@ def pose(
     )
 
 
-def stacked(first: Problem, coming: Uncertainty[Floats], load_mw: Floats) -> Problem:
-    """Intervals under the conditions of the `first`: each figure that varies has a row for each."""
-    network, flow_mw = first.model.network, coming.flow_mw
+def horizon_stack(first: Problem) -> Problem:
+    """It and the intervals looked ahead to, as a stack: each figure that varies has a row for each."""
+    intervals = (first, *first.later)
+    figures = _stacked(intervals, (*_VARYING, "agc"))
+    given = _stacked([each.conditions for each in intervals], ("wind_mw", "lower_mw", "upper_mw"))
+    return first._replace(conditions=first.conditions._replace(**given), **figures)
+
+
+def anticipated_stack(first: Problem, anticipated: Anticipated, rows: Integers, load_mw: Floats) -> Problem:
+    """Likewise for these anticipated intervals, with the units as they are in the `first`."""
+    network, conditions, coming = first.model.network, first.conditions, anticipated.stack(rows)
+    flow_mw = coming.flow_mw
     if load_mw.ndim > 1:
         flow_mw, load_mw = flow_mw - network.flows(load_mw), load_mw.sum(axis=1)
-    figures: dict[str, Any] = {
-        "mean_mw": coming.mean_mw,
-        "deviation_mw": coming.deviation_mw,
-        "scale": coming.scale,
-        "reach": 1.0,  # an interval that is too calm for this has a scale other than its deviation
-        "demand_mw": load_mw + network.fixed_load_mw - coming.supply_mw,
-        "share_limit": coming.share_limit * first.agc,
-        "given_flow_mw": flow_mw,
-        "given_lever_mw": coming.lever_mw,
-        "residual_variance": coming.residual_variance,
-    }
-    return first._replace(**figures)
+    demand_mw, share_limit = (
+        load_mw + network.fixed_load_mw - coming.supply_mw,
+        coming.share_limit * first.agc,
+    )
+    varying = (*coming[:3], demand_mw, share_limit, flow_mw, coming.lever_mw, coming.residual_variance)
+    figures: dict[str, Any] = dict(zip(_VARYING, varying, strict=True))
+    conditions = conditions._replace(
+        wind_mw=coming.wind_mw,
+        lower_mw=np.broadcast_to(conditions.lower_mw, share_limit.shape),
+        upper_mw=np.broadcast_to(conditions.upper_mw, share_limit.shape),
+    )
+    # An interval that is too calm for a reach of 1 has a scale other than its deviation.
+    return first._replace(conditions=conditions, reach=1.0, **figures)
+
+
+def _stacked(records: Sequence[object], names: Sequence[str]) -> dict[str, Any]:
+    return {name: np.array(list(map(attrgetter(name), records))) for name in names}

@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from grcc_dispatch.arrays import Floats
+from grcc_dispatch.arrays import Floats, Integers
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import Conditions
 
@@ -29,6 +29,7 @@ class Uncertainty(NamedTuple, Generic[Figure]):
     flow_mw: Floats  # of that supply, the phase shifters and the fixed loads, from the middle of the ratings
     lever_mw: Floats
     residual_variance: Floats
+    wind_mw: Floats
 
 
 def uncertainties(model: DispatchModel, intervals: Sequence[Moments]) -> Uncertainty[Floats]:
@@ -49,7 +50,16 @@ def uncertainties(model: DispatchModel, intervals: Sequence[Moments]) -> Uncerta
     variance = np.abs(network.flow_variance(covariance) - lever_mw * lever_mw)  # 0 can round below
     share_limit = model.margins.ranges.share_limit(total_mw, deviation_mw, scale)
     return Uncertainty(
-        total_mw, deviation_mw, scale, reach, supply_mw.dot(ones), share_limit, flow_mw, lever_mw, variance
+        total_mw,
+        deviation_mw,
+        scale,
+        reach,
+        supply_mw.dot(ones),
+        share_limit,
+        flow_mw,
+        lever_mw,
+        variance,
+        wind_mw,
     )
 
 
@@ -65,7 +75,7 @@ class Anticipated:
     def row(self, conditions: Conditions) -> int | None:
         return self._rows.get((id(conditions.wind_mw), id(conditions.mean_mw), id(conditions.covariance)))
 
-    def stack(self, rows: slice) -> Uncertainty[Floats]:
+    def stack(self, rows: Integers) -> Uncertainty[Floats]:
         return Uncertainty(*(each[rows] for each in self._found))
 
     def __call__(self, conditions: Conditions) -> Uncertainty[float]:

@@ -1,123 +1,177 @@
-"""A quick first try for small grids: one interval's quadratic program, in DAQP.
+"""A quick first try: the quadratic program of the units near the margin, in DAQP.
 
-It declines where a priced relaxation could be cheaper, where both sides of capacity together fail, and where
-the curvature that DAQP needs could cost more than the gap.
+It declines where shedding or a unit's margin could be cheaper, where both sides of capacity together fail,
+where the curvature that DAQP needs could cost more than the gap, and where too many units are free.
 """
 
 import numpy as np
 
-from grcc_dispatch.answer import Answer, Point
-from grcc_dispatch.arrays import Floats, largest, smallest
+from grcc_dispatch.answer import Answer, Prices, assess
+from grcc_dispatch.arrays import Floats, Mask, any_along
 from grcc_dispatch.constraints import families_of
-from grcc_dispatch.exact.quadratic import IntervalProgram, StackSolution
+from grcc_dispatch.constraints.rows.cuts import LEAST_GAP_PER_HOUR, is_broken
+from grcc_dispatch.exact.convex_cost import ConvexCost
+from grcc_dispatch.exact.factor_rule import FactorRule
+from grcc_dispatch.exact.horizon import Links
+from grcc_dispatch.exact.quadratic import Optimum
+from grcc_dispatch.exact.working_set import WorkingSet
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.participation import set_participation
-from grcc_dispatch.problem import Problem
+from grcc_dispatch.problem import Problem, horizon_stack
 from grcc_dispatch.settings import Penalties
 from grcc_dispatch.solvers.daqp import Daqp
 
-_MOST_UNITS = _MOST_FARMS = 150  # DAQP is dense
+_MOST_FREE_UNITS, _MOST_FARMS = 250, 150  # DAQP is dense
 _MOST_CURVED_UNITS = 600  # if nearly all costs are quadratic, for each of which HiGHS needs tangents
+_LEAST_LINEAR_FLEET = 100  # a smaller linear program is quick in HiGHS, which gives its prices unblurred
 _LEAST_PIVOT = 1e-14  # small curvatures make small pivots, on which DAQP would cycle at its own 4e-11
+_MOST_ROUNDS = 60
 _KNOWN = {"balance", "capacity", "adjustment", "cost", "line", "ramp", "storage", "relief"}
+_ALL = slice(None)
 
 
 def suits(model: DispatchModel, penalties: Penalties | None) -> bool:
-    """Added curvature would blur a linear program's prices, and does not fit in the gap of hard limits."""
+    """Added curvature does not fit in the gap of hard limits."""
     units, costs = model.grid.units, model.objective.costs
     is_curved = costs.quadratic[units.max_mw > units.min_mw] > 0
-    return (
-        all(family.name in _KNOWN for family in families_of(model))
-        and len(units) <= (_MOST_CURVED_UNITS if is_curved.sum() >= 0.9 * len(is_curved) else _MOST_UNITS)
-        and not costs.piecewise_units.size
-        and bool(is_curved.any() if penalties else is_curved.all() and model.objective.is_expected)
-    )
+    if costs.piecewise_units.size or any(family.name not in _KNOWN for family in families_of(model)):
+        return False
+    if penalties:
+        return bool(is_curved.any()) or len(units) >= _LEAST_LINEAR_FLEET
+    return bool(is_curved.all()) and model.objective.is_expected
 
 
 class DaqpEngine:
     def __init__(
-        self, model: DispatchModel, penalties: Penalties | None, *, curtail: bool, is_first: bool
+        self, model: DispatchModel, penalties: Penalties | None, gap: float, *, curtail: bool
     ) -> None:
-        """Only the first interval of a horizon needs its factors set by the rule."""
-        self._model, self._penalties = model, penalties
-        curtails = penalties and curtail and len(model.network.farm_rows) <= _MOST_FARMS
-        self.program = IntervalProgram(model, penalties.curtailment if penalties and curtails else None)
-        self._solver, self._spreader = Daqp(sing_tol=_LEAST_PIVOT), Daqp()
-        self._needs_rule = is_first and not self.program.is_spread_by_cost
-        if penalties:
-            k = model.margins.k.adjustment
-            least_k = k[k > 0].min(initial=0.5)
-            self._dual_limit = min(
-                penalties.least_margin * least_k, penalties.overload, penalties.surplus, penalties.shed
-            )
+        self._model, self._is_priced, self._gap = model, penalties is not None, gap
+        self._penalties = penalties or Penalties()  # under hard limits they only lead to the units wanted
+        self._may_curtail = self._is_priced and curtail and len(model.network.farm_rows) <= _MOST_FARMS
+        self._cost, self._solver = ConvexCost(model), Daqp(sing_tol=_LEAST_PIVOT)
+        is_curved = np.mean(model.objective.costs.quadratic > 0) >= 0.9
+        self._most_free = _MOST_CURVED_UNITS if is_curved else _MOST_FREE_UNITS
+        k = np.concatenate([model.margins.k.capacity, model.margins.k.adjustment])
+        self._dearest_share = self._penalties.least_margin * k[k > 0].min(initial=0.5)
+        self._working: WorkingSet | None = None
+        self._rule: FactorRule | None = None
 
-    def load(self, problem: Problem) -> None:
-        self.program.load(problem)
-
-    def solve(self) -> list[Point] | None:
-        """The optimum under the cuts so far, or None to decline."""
-        while True:
-            if (found := self._solver.solve(self.program.stated())) is None:
-                if not self.program.widen():
+    def solve(self, problem: Problem) -> list[Answer] | None:
+        """An optimal plan, or None to decline."""
+        if any(each.reach != 1 for each in (problem, *problem.later)):
+            return None
+        stack, links = (horizon_stack(problem), Links(problem)) if problem.later else (problem, None)
+        self._working = working = self._working or WorkingSet(
+            problem, self._cost, self._penalties, may_curtail=self._may_curtail
+        )
+        for _ in range(_MOST_ROUNDS):
+            if (optimum := self._optimum(working, stack, links)) is None:
+                break
+            if working.release(optimum) is not None:
+                continue
+            added = self._added_prices(optimum)
+            if self._pays_to_curtail(optimum, added).any() and working.allow_curtailment(optimum):
+                continue
+            is_spread = self._spread(optimum, 0 if links else _ALL)
+            answer = assess(stack, optimum.point)
+            if is_cut := (broken := is_broken(answer, self._allowed_gap(optimum))).any():
+                working.cut(optimum, answer, broken)
+            if links and (links.is_joined.any() or not is_cut) and links.link(optimum.point.expected_mw):
+                working.free(optimum, links.units)
+            elif not is_cut:
+                working.settle(optimum)
+                if not self._stands(optimum, added).all():
                     return None
-            elif point := self.read(*found):
-                return [point]
+                plan = answer.split((problem, *problem.later)) if links else [answer]
+                plan[0].point.prices = self.prices(optimum, 0 if links else _ALL)
+                return plan if is_spread else [set_participation(plan[0]), *plan[1:]]
+        self._working = None
+        return None
 
-    def read(self, value: Floats, dual: Floats) -> Point | None:
-        """The point of a solution, with its prices. None if they call for more variables."""
-        if (point := self.program.read(value, dual)) is None:
+    def sweep(self, stack: Problem) -> tuple[Optimum, Answer, Mask, Mask] | None:
+        """One round for intervals that nothing ties together, if one has been solved alone.
+
+        The masks are of those that need another round, and of those whose answers stand if they do not.
+        """
+        if not (working := self._working) or (optimum := self._optimum(working, stack, None)) is None:
+            self._working = None
             return None
-        point.prices = prices = self.program.prices(point)
-        self._least_price = self._most_price = prices.energy
-        if isinstance(added := prices.added(self.program.problem), np.ndarray):
-            self._least_price += smallest(added[self._model.network.farm_rows])
-            self._most_price += largest(added)
-        if self._pays_to_curtail() and self.program.allow_curtailment():
-            return None
-        self._is_spread = not self._needs_rule or self._spread(point)
-        return point
+        is_spread, answer = self._spread(optimum, _ALL), assess(stack, optimum.point)
+        broken, paying = is_broken(answer, self._allowed_gap(optimum)), working.release(optimum)
+        if paying is not None:
+            broken[paying] = False
+        if (is_open := any_along(broken, 1)).any():
+            working.cut(optimum, answer, broken)
+        elif paying is None:
+            working.settle(optimum)
+        stands = is_spread & self._stands(optimum, self._added_prices(optimum))
+        return optimum, answer, is_open | (False if paying is None else paying), stands
 
-    def solve_stack(self, stack: Problem) -> StackSolution:
-        """Under the cuts so far. A row is optimal only if no relaxation or curtailment would pay."""
-        program = self.program.stated_stack(stack)
-        values, duals = Daqp(sing_tol=_LEAST_PIVOT).solve_each(program)
-        solution = self.program.read_stack(stack, values, duals)
-        if penalties := self._penalties:
-            price = solution.energy_price[:, None] + solution.congestion[:, 0]
-            solution.is_optimal[
-                (solution.dearest_limit > self._dual_limit)
-                | (price.max(axis=1) > penalties.shed)
-                | (price[:, self._model.network.farm_rows] < -penalties.curtailment).any(axis=1)
-            ] = False
-        return solution
+    def prices(self, optimum: Optimum, intervals: int | slice) -> Prices:
+        scale, congestion, lines = np.asarray(optimum.problem.scale)[..., None][intervals], None, None
+        of_totals, of_cuts = -optimum.of_totals[intervals], optimum.of_cuts[intervals]
+        if np.count_nonzero(of_cuts):
+            congestion, lines = optimum.program.cuts.prices(of_cuts)
+            congestion[..., 1, :] *= scale
+        of_totals[..., 1:] *= scale
+        energy, uncertainty = of_totals.T.tolist()
+        return Prices(energy, uncertainty, congestion, lines)
 
-    def tighten(self, plan: list[Answer], allowed_gap: float) -> bool:
-        return self.program.tighten(plan[0], allowed_gap)
+    def _optimum(self, working: WorkingSet, stack: Problem, links: Links | None) -> Optimum | None:
+        while True:
+            program, start = working.program(stack)
+            if len(program.free) > self._most_free:
+                return None
+            stated = program.stated(stack, held_mw := program.held_mw(stack))
+            is_alone = not (links and links.is_joined.all())
+            found = self._solver.solve(stated, start) if is_alone else None
+            if links and links.is_joined.any() and (found or not is_alone):
+                found = links.solve(program, stack, stated, found)
+            if found:
+                return program.read(stack, held_mw, stated, *found)
+            if not working.widen():
+                return None
 
-    def finish(self, plan: list[Answer], allowed_gap: float) -> list[Answer] | None:
-        """The plan, or None if what this program lacks could change it."""
-        problem, point, penalties = plan[0].problem, plan[0].point, self._penalties
-        if self.program.added_cost(problem.scale) > allowed_gap:
-            return None
+    def _spread(self, optimum: Optimum, intervals: int | slice) -> Mask | bool:
+        if self._cost.follows_rule:
+            return True
+        if self._rule is None or self._rule.program is not optimum.program:
+            self._rule = FactorRule(optimum.program)
+        return self._rule.apply(optimum, intervals)
+
+    def _allowed_gap(self, optimum: Optimum) -> float:
+        return max(self._gap * optimum.point.objective, LEAST_GAP_PER_HOUR)
+
+    def _added_prices(self, optimum: Optimum) -> Floats:
+        """The price of energy at each bus."""
+        energy, losses = -optimum.of_totals[..., :1], optimum.problem.losses
+        price: Floats = energy - optimum.of_lines[..., 0, :].dot(optimum.program.cuts.ptdf)
+        return price - energy * losses.factors if losses else price
+
+    def _pays_to_curtail(self, optimum: Optimum, price: Floats) -> Mask:
+        at_farms = price.take(self._model.network.farm_rows, -1)
+        pays: Mask = np.minimum.reduce(at_farms, -1, initial=0.0) < -self._penalties.curtailment
+        return pays
+
+    def _stands(self, optimum: Optimum, price: Floats) -> Mask:
+        """False where what the program lacks could change the answer."""
+        program, problem, point, penalties = optimum.program, optimum.problem, optimum.point, self._penalties
+        fails = np.asarray(self._cost.most_added(problem) > self._allowed_gap(optimum))
+        if program.relief.is_elastic:
+            fails = fails | program.misses_totals(optimum.value)
+        if point.line_relief_mw is not None and (penalties.margin_steps or not self._is_priced):
+            fails = fails | point.line_relief_mw.any(axis=-1)
         if both := self._model.margins.both:
             middle_mw, half_mw = problem.capacity_band()
-            if largest(both.capacity.half_width(point.expected_mw - middle_mw, point.share) - half_mw) > 1e-5:
-                return None
-        if penalties and (
-            max(self.program.dearest_limit(), point.line_price) > self._dual_limit
-            or self._most_price > penalties.shed
-            or self._pays_to_curtail()
-        ):
-            return None
-        return plan if self._is_spread else [set_participation(plan[0])]
-
-    def _pays_to_curtail(self) -> bool:
-        penalties = self._penalties
-        return (
-            penalties is not None and self._least_price < -penalties.curtailment and not self.program.curtails
-        )
-
-    def _spread(self, point: Point) -> bool:
-        """Set the shares by the rule, under the same cuts. False if that costs more than the rule may."""
-        found = self._spreader.solve(self.program.spreading(point))
-        return found is not None and self.program.spread(point, found[0])
+            needed_mw = both.capacity.half_width(point.expected_mw - middle_mw, point.share)
+            fails = fails | (needed_mw > half_mw + 1e-5).any(axis=-1)
+        if self._is_priced:
+            fails = fails | (
+                (np.minimum.reduce(optimum.reduced[..., 1, :] * problem.agc, -1) < -self._dearest_share)
+                | (np.maximum.reduce(price, -1) > penalties.shed)
+                | (optimum.of_totals[..., 0] > penalties.surplus)
+            )
+            if not program.relief.curtails:
+                fails = fails | self._pays_to_curtail(optimum, price)
+        stands: Mask = ~fails
+        return stands

@@ -89,7 +89,7 @@ class HighsEngine:
                 rows.retire_idle(solution)
         return False
 
-    def finish(self, plan: list[Answer], allowed_gap: float) -> list[Answer]:
+    def finish(self, plan: list[Answer]) -> list[Answer]:
         """Give the first interval its prices, and its factors by the rule."""
         plan[0].point.prices = self._blocks[0].prices(self._solution, plan[0].problem)
         return [set_participation(plan[0]), *plan[1:]]

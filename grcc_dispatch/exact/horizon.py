@@ -3,81 +3,68 @@
 Only the intervals and the ramps that come to matter are joined, in one sparse quadratic program.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from grcc_dispatch.answer import Answer, Point
-from grcc_dispatch.arrays import Floats, Mask
+from grcc_dispatch.arrays import Floats, Integers, Mask, any_along
 from grcc_dispatch.constraints.ramps import ramp_limits
-from grcc_dispatch.exact.daqp_engine import DaqpEngine
 from grcc_dispatch.exact.quadratic import IntervalProgram
 from grcc_dispatch.problem import Problem
+from grcc_dispatch.solvers.daqp import QuadraticProgram
 from grcc_dispatch.solvers.piqp import SparseProgram
 
 _LEEWAY = 1e-5  # MW or MWh
 _NEAR = 0.4  # of its limit: a ramp that is used further is likely to bind once another does
 
 
-class JointEngine:
-    def __init__(self, engines: Sequence[DaqpEngine], problem: Problem) -> None:
-        """The engines have each solved their interval alone."""
-        self._engines, self._problem = engines, problem
+class Links:
+    """The limits between the intervals of a problem's horizon that have come to matter."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._has_stores = problem, False
         self._fall_mw, self._rise_mw = ramp_limits(problem)
         self._is_ramped: Mask = np.zeros(self._fall_mw.shape, dtype=bool)  # into each later interval
-        self._is_joined: Mask = np.zeros(len(engines), dtype=bool)
-        self._has_stores = False
+        self.is_joined: Mask = np.zeros(1 + len(problem.later), dtype=bool)
 
-    def link(self, points: list[Point]) -> bool:
-        """Take in the limits between the intervals that these points break. False if they break none."""
-        self._points, output_mw = points, np.array([point.expected_mw for point in points])
+    @property
+    def units(self) -> Mask:
+        """Those with a ramp among the links."""
+        return any_along(self._is_ramped, 0)
+
+    def link(self, output_mw: Floats) -> bool:
+        """Take in the limits that these outputs break, a row for each interval. False if they break none."""
         move_mw = output_mw[1:] - output_mw[:-1]
         limit_mw = np.where(move_mw > 0, self._rise_mw, self._fall_mw)
         is_broken = (np.abs(move_mw) > limit_mw + _LEEWAY) & ~self._is_ramped
         if not self._has_stores and self._breaks_stores(output_mw):
-            self._has_stores = self._is_joined[:] = True
+            self._has_stores = self.is_joined[:] = True
         elif not is_broken.any():
             return False
         # A move that is too large must start sooner or end later.
-        self._is_joined |= np.convolve(is_broken.any(axis=1), np.ones(4))[1:-1] > 0
-        is_within = (self._is_joined[1:] & self._is_joined[:-1])[:, None]
+        self.is_joined |= np.convolve(is_broken.any(axis=1), np.ones(4))[1:-1] > 0
+        is_within = (self.is_joined[1:] & self.is_joined[:-1])[:, None]
         self._is_ramped |= is_within & ((np.abs(move_mw) > _NEAR * limit_mw) | is_broken.any(axis=0))
-        for lead in np.flatnonzero(self._is_ramped.any(axis=1)).tolist():
-            for engine in self._engines[lead : lead + 2]:
-                engine.program.free(self._is_ramped[lead])
         return True
 
-    def solve(self) -> list[Point] | None:
-        engines = self._joined()
-        while True:
-            joint = SparseProgram()
-            places = {lead: _add_interval(joint, engine.program) for lead, engine in engines.items()}
-            self._add_ramps(joint, {lead: columns for lead, (columns, _) in places.items()})
-            if self._has_stores:
-                self._add_stores(joint, [columns for columns, _ in places.values()])
-            if (found := joint.solve()) is None:
-                return None
-            value, of_bounds, of_rows = found
-            points = {
-                lead: engines[lead].read(value[columns], np.concatenate([of_bounds[columns], of_rows[rows]]))
-                for lead, (columns, rows) in places.items()
-            }
-            if all(points.values()):
-                return [points.get(lead) or point for lead, point in enumerate(self._points)]
-
-    def tighten(self, plan: list[Answer], allowed_gap: float) -> bool:
-        added = [engine.tighten([plan[lead]], allowed_gap) for lead, engine in self._joined().items()]
-        return self.link([answer.point for answer in plan]) or any(added)
-
-    def finish(self, plan: list[Answer], allowed_gap: float) -> list[Answer] | None:
-        for lead, engine in self._joined().items():
-            if (finished := engine.finish([plan[lead]], allowed_gap)) is None:
-                return None
-            plan[lead] = finished[0]
-        return plan
-
-    def _joined(self) -> dict[int, DaqpEngine]:
-        return {lead: self._engines[lead] for lead in self._is_joined.nonzero()[0].tolist()}
+    def solve(
+        self,
+        program: IntervalProgram,
+        stack: Problem,
+        stated: QuadraticProgram,
+        alone: tuple[Floats, Floats] | None,
+    ) -> tuple[Floats, Floats] | None:
+        """The values and duals of all intervals. Those that are not joined keep what they had `alone`."""
+        joint, leads = SparseProgram(), self.is_joined.nonzero()[0]
+        columns, rows = _add_intervals(joint, stated, leads, *program.factored_cuts(stack))
+        self._add_ramps(joint, program, stack, leads, columns)
+        if self._has_stores:
+            self._add_stores(joint, program, columns)
+        if (found := joint.solve()) is None:
+            return None
+        value, dual = found[0][columns], np.concatenate([found[1][columns], found[2][rows]], axis=1)
+        if alone is None:
+            return value, dual
+        alone[0][leads], alone[1][leads] = value, dual
+        return alone
 
     def _breaks_stores(self, output_mw: Floats) -> bool:
         storage, stored_mwh = self._problem.model.storage, self._problem.conditions.stored_mwh
@@ -89,44 +76,56 @@ class JointEngine:
         )
         return bool(np.maximum(-least_mwh, most_mwh - storage.energy_mwh).max() > _LEEWAY)
 
-    def _add_ramps(self, joint: SparseProgram, columns: dict[int, slice]) -> None:
-        for lead in np.flatnonzero(self._is_ramped.any(axis=1)).tolist():
-            units = self._is_ramped[lead].nonzero()[0]
-            rows = joint.add_rows(-self._fall_mw[lead, units], self._rise_mw[lead, units])
-            joint.enter(rows.start, columns[lead], -self._engines[lead].program.outputs(units))
-            joint.enter(rows.start, columns[lead + 1], self._engines[lead + 1].program.outputs(units))
+    def _add_ramps(
+        self,
+        joint: SparseProgram,
+        program: IntervalProgram,
+        stack: Problem,
+        leads: Integers,
+        columns: Integers,
+    ) -> None:
+        units, before = self.units.nonzero()[0], leads[:-1]
+        is_ramped, outputs = self._is_ramped[before][:, units], program.outputs(units, stack)
+        fall_mw, rise_mw = (
+            np.where(is_ramped, mw[before][:, units], np.inf) for mw in (self._fall_mw, self._rise_mw)
+        )
+        rows = joint.add_rows(-fall_mw, rise_mw)
+        joint.enter(rows, columns[:-1], -_of(outputs, before))
+        joint.enter(rows, columns[1:], _of(outputs, leads[1:]))
 
-    def _add_stores(self, joint: SparseProgram, columns: list[slice]) -> None:
+    def _add_stores(self, joint: SparseProgram, program: IntervalProgram, columns: Integers) -> None:
         """The energy used so far is followed twice, as `constraints.storage` explains."""
         storage, stored_mwh = self._problem.model.storage, self._problem.conditions.stored_mwh
         assert storage is not None
         assert stored_mwh is not None
-        zero, one, far = np.zeros(2 * len(stored_mwh)), np.eye(2 * len(stored_mwh)), np.inf + stored_mwh
-        bounds = np.append(-far, stored_mwh - storage.energy_mwh), np.append(stored_mwh, far)
-        before = None
-        for engine, own in zip(self._engines, columns, strict=True):
-            rows, used = joint.add_rows(zero, zero), joint.add_columns(zero, zero, *bounds)
-            joint.enter(rows.start, own, storage.hours * engine.program.drains(storage.efficiency))
-            joint.enter(rows.start, used, -one)
-            if before:
-                joint.enter(rows.start, before, one)
-            before = used
+        zero, far = np.zeros((len(columns), 2 * len(stored_mwh))), np.inf + stored_mwh
+        least, most = np.append(-far, stored_mwh - storage.energy_mwh), np.append(stored_mwh, far)
+        rows, used = joint.add_rows(zero, zero), joint.add_columns(zero, zero, least + zero, most + zero)
+        joint.enter(rows, columns, storage.hours * program.drains(storage.efficiency))
+        joint.enter(rows, used, -np.eye(len(most)))
+        joint.enter(rows[1:], used[:-1], np.eye(len(most)))
 
 
-def _add_interval(joint: SparseProgram, program: IntervalProgram) -> tuple[slice, slice]:
-    """Its columns and rows. To keep the cuts sparse, each line's flow and lever become variables too."""
-    curvature, gradient, dense, lower, upper, totals, _ = program.stated()
-    (definitions, cuts), size = program.factored_cuts(), len(gradient)
-    columns = joint.add_columns(curvature, gradient, lower[:size], upper[:size])
-    rows, zero = joint.add_rows(lower[size:], upper[size:]), np.zeros(len(definitions))
-    joint.enter(rows.start, columns, dense[:totals])
-    joint.enter(rows.start + totals + len(cuts), columns, dense[totals + len(cuts) :])
-    if len(cuts):
-        lines, defining = (
-            joint.add_columns(zero, zero, zero - np.inf, zero + np.inf),
-            joint.add_rows(zero, zero),
-        )
-        joint.enter(rows.start + totals, lines, cuts)
-        joint.enter(defining.start, columns, definitions)
-        joint.enter(defining.start, lines, -np.eye(len(zero)))
+def _add_intervals(
+    joint: SparseProgram, stated: QuadraticProgram, leads: Integers, definitions: Floats, cuts: Floats
+) -> tuple[Integers, Integers]:
+    """Their columns and rows. To keep the cuts sparse, each line's flow and lever become variables too."""
+    size, totals, dense = len(stated.gradient), stated.equalities, _of(stated.rows, leads)
+    lower, upper, each = stated.lower[leads], stated.upper[leads], np.zeros((len(leads), 1))
+    columns = joint.add_columns(
+        stated.curvature + each, stated.gradient + each, lower[:, :size], upper[:, :size]
+    )
+    rows, capacity = joint.add_rows(lower[:, size:], upper[:, size:]), slice(totals + len(cuts), None)
+    joint.enter(rows[:, :totals], columns, dense[..., :totals, :])
+    joint.enter(rows[:, capacity], columns, dense[..., capacity, :])
+    zero = each.repeat(cuts.shape[1], axis=1)
+    lines, defining = joint.add_columns(zero, zero, zero - np.inf, zero + np.inf), joint.add_rows(zero, zero)
+    joint.enter(rows[:, totals : capacity.start], lines, cuts)
+    joint.enter(defining, columns, _of(definitions, leads))
+    joint.enter(defining, lines, -np.eye(cuts.shape[1]))
     return columns, rows
+
+
+def _of(rows: Floats, leads: Integers) -> Floats:
+    """A matrix that all intervals share, or else those of these leads."""
+    return rows[leads] if rows.ndim > 2 else rows

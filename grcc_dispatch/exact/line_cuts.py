@@ -1,4 +1,8 @@
-"""Line limits (6) in a quadratic program: side·flow + k·(cos θ·lever + sin θ·residual) ≤ half."""
+"""Line limits (6) in a quadratic program. Each monitored line has a plain row, and any number of cuts:
+
+|flow| ≤ half
+side·flow + k·(cos θ·lever + sin θ·residual) − margin given up ≤ half
+"""
 
 import numpy as np
 
@@ -9,39 +13,61 @@ from grcc_dispatch.grid.network import Network
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.records import LinePrices
 
-_NEIGHBOURS = 3
+_NEIGHBOURS = 4
+_PLAIN = np.array([[1.0], [0.0], [0.0], [0.0]])
 
 
 class LineCuts:
-    def __init__(self, network: Network, line: Integers, terms: Floats) -> None:
-        """Each cut has its line, and a column of `terms`: the weights of flow, lever and residual."""
-        self._line, self._terms, self.count = line, terms, len(line)
-        self.lines = lines = np.unique(line)
-        self.ptdf, is_own = network.ptdf(lines), line[:, None] == lines
-        flow, lever, residual = terms[:, :, None] * is_own
-        self.weights: Floats = np.hstack([flow, lever])
-        """A row for each cut, with a column for each line's flow and then for each line's lever."""
-        self._of_given = np.hstack([flow, lever, residual]).T
-        self._of_prices = -np.hstack([flow, lever, np.hypot(lever, residual)])
+    def __init__(self, network: Network, line: Integers, terms: Floats, last: "LineCuts | None") -> None:
+        """Each row has its line, and a column of `terms`: the weights of flow, lever, relief and residual."""
+        self.line, self._terms, self.is_plain = line, terms, terms[2] == 0
+        self.lines: Integers = line[self.is_plain]
+        if last and np.array_equal(self.lines, last.lines):
+            self.ptdf: Floats = last.ptdf
+            self.of_units: Floats = last.of_units
+        else:
+            self.ptdf = network.ptdf(self.lines)
+            self.of_units = np.ascontiguousarray(network.of_units(self.lines, self.ptdf))
+        is_own = line[:, None] == self.lines
+        self._by_line = flow, lever, relief, residual = terms[:, :, None] * is_own
+        self.weights: Floats = np.concatenate([flow, lever, relief], axis=1)
+        """For each row, a column for each line's flow, then for its lever, and then for its relief."""
+        room = np.concatenate([-flow, -lever, -residual, is_own], axis=1)
+        self._bounds = np.concatenate([room, room * self.is_plain[:, None]]).T.copy()
+        self._bounds[3 * len(self.lines) :, len(line) :] *= -1
 
-    def adding(self, answer: Answer, broken: Integers, kept: Mask) -> "LineCuts":
-        """The cuts that are `kept`, and after them new ones at and around this answer."""
-        line, angle = tangents(answer, broken, _NEIGHBOURS)
-        side, k = answer.tangent(line)
-        terms = np.hstack([self._terms[:, kept], [side, k * np.cos(angle), k * np.sin(angle)]])
-        return LineCuts(answer.problem.model.network, np.append(self._line[kept], line), terms)
+    @classmethod
+    def none(cls, network: Network) -> "LineCuts":
+        return cls(network, np.empty(0, dtype=np.intp), np.empty((4, 0)), None)
 
-    def room_mw(self, problem: Problem) -> Floats:
-        """What each cut leaves for the flows and levers that the variables cause."""
-        flow_mw, lever_mw = (
-            problem.given_flow_mw.take(self.lines, -1),
-            problem.given_lever_mw.take(self.lines, -1),
-        )
-        given_mw = np.concatenate([flow_mw, lever_mw, problem.residual_mw(self.lines)], -1)
-        room_mw: Floats = problem.limits.half_mw[self._line] - given_mw.dot(self._of_given)
-        return room_mw
+    def revised(self, network: Network, kept: Mask, line: Integers, terms: Floats) -> "LineCuts":
+        """The rows that are `kept`, and after them these new ones."""
+        line, terms = np.append(self.line[kept], line), np.concatenate([self._terms[:, kept], terms], axis=1)
+        return LineCuts(network, line, terms, self)
+
+    def missing(self, answer: Answer, broken: tuple[Integers, ...]) -> tuple[Integers, Floats]:
+        """The lines and terms of the rows that cut off these entries of the answer's excess."""
+        new = np.array(sorted(set(broken[-1].tolist()) - set(self.lines.tolist())), dtype=np.intp)
+        line, side, of_lever, of_residual = tangents(answer, broken, _NEIGHBOURS)
+        cuts = [side, of_lever, -np.ones(len(line)), of_residual]
+        return np.append(new, line), np.concatenate([_PLAIN.repeat(len(new), axis=1), cuts], axis=1)
+
+    def bounds_mw(self, problem: Problem, held_mw: Floats) -> Floats:
+        """What the variables may add to each row at most, and then to each plain row at least."""
+        lines = self.lines
+        given_mw = [
+            problem.given_flow_mw.take(lines, -1) + held_mw.dot(self.of_units.T),
+            problem.given_lever_mw.take(lines, -1),
+            problem.residual_mw(lines),
+            np.empty((*held_mw.shape[:-1], len(lines))),
+        ]
+        given_mw[-1][...] = problem.limits.half_mw.take(lines)
+        bounds_mw: Floats = np.concatenate(given_mw, -1).dot(self._bounds)
+        return bounds_mw
 
     def prices(self, dual: Floats) -> tuple[Floats, LinePrices]:
         """What these duals add at each bus to the prices of energy and of a share, and the lines' own."""
-        prices = dual.dot(self._of_prices).reshape(*dual.shape[:-1], 3, len(self.lines))
+        flow, lever, _, residual = self._by_line
+        prices = -np.array([dual.dot(flow), dual.dot(lever), dual.dot(np.hypot(lever, residual))])
+        prices = prices.swapaxes(0, -2)
         return prices[..., :2, :] @ self.ptdf, (self.lines, prices[..., ::2, :])

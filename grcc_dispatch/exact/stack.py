@@ -1,4 +1,4 @@
-"""Coming intervals, solved together before their turn, under the cuts and held units of the last one.
+"""Coming intervals, solved together before their turn, in the program of the last one.
 
 Only the ramps tie an interval to the one before, so each is solved without them. An optimum that then lies
 within the ramps is the optimum with them too. Whatever fails a check here is left for its own turn.
@@ -8,18 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grcc_dispatch.answer import Point, assess
+from grcc_dispatch.answer import Answer, Prices
 from grcc_dispatch.arrays import Floats, Mask, clip, smallest
-from grcc_dispatch.constraints.rows.cuts import LEAST_EXCESS_MW
 from grcc_dispatch.exact.daqp_engine import DaqpEngine
-from grcc_dispatch.exact.method import ExactMethod
 from grcc_dispatch.model import DispatchModel
-from grcc_dispatch.problem import Problem, pose, stacked
-from grcc_dispatch.records import TOLERANCE_MW, Conditions, Dispatch
+from grcc_dispatch.problem import anticipated_stack, pose
+from grcc_dispatch.records import TOLERANCE_MW, Conditions, Dispatch, LinePrices
 from grcc_dispatch.uncertainty import Anticipated
 
-_SHORTEST, _LONGEST_PAUSE = 16, 48  # intervals
-_WORTH_IT = 4  # intervals used, of one stack
+_LEAST_STREAK, _AHEAD = 2, 8  # a stack is this many times as long as the streak of intervals it could serve
+_MOST_ROUNDS = 6
 _ROUNDING_MW = 1e-5
 
 
@@ -30,11 +28,10 @@ class _Solved(NamedTuple):
 
 
 class Stacks:
-    """Hands out the dispatches of a stack, and starts another when they run out or one does not serve."""
+    """Hands out the dispatches of a stack, and starts another when they run out."""
 
-    def __init__(self, model: DispatchModel, method: ExactMethod) -> None:
-        self._model, self._method, self._used = model, method, 0
-        self._pause = self._last_pause = 2  # a cold engine holds no units yet
+    def __init__(self, model: DispatchModel, engine: DaqpEngine) -> None:
+        self._model, self._engine, self._streak = model, engine, 0
         self.anticipate(Anticipated(model), np.empty(0))
 
     def anticipate(self, anticipated: Anticipated, load_mw: Floats) -> None:
@@ -45,35 +42,55 @@ class Stacks:
 
     def dispatch(self, conditions: Conditions) -> Dispatch | None:
         """None if the interval must be solved alone."""
-        if self._pause:
-            self._pause -= 1
-            return None
         row = self._anticipated.row(conditions)
         if row is None or conditions.measured or not _equal(conditions.load_mw, self._load_mw[row]):
             return None
-        online = b"" if conditions.online is None else conditions.online.tobytes()
-        if row not in self._solved or online != self._online:
-            if not ((engine := self._method.quadratic_engine()) and engine.program.is_spread_by_cost):
-                return None
-            rows, self._online = slice(row, row + max(2 * self._used, _SHORTEST)), online
-            problem = pose(self._model, _without_ramps(self._model, conditions), (), self._anticipated)
-            stack = stacked(problem, self._anticipated.stack(rows), self._load_mw[rows])
-            self._solved = dict(enumerate(_solve(stack, engine, self._method.gap), row))
-        if solved := self._solved[row]:
+        if (online := b"" if conditions.online is None else conditions.online.tobytes()) != self._online:
+            self._online, self._solved = online, {}
+        if row not in self._solved and self._streak >= _LEAST_STREAK:
+            self._solve(conditions, range(row, min(row + _AHEAD * self._streak, len(self._load_mw))))
+        if solved := self._solved.get(row):
             band_mw = np.concatenate([conditions.lower_mw, conditions.upper_mw])
             if smallest(np.minimum(band_mw - solved.least_mw, solved.most_mw - band_mw)) >= 0:
-                self._used += 1
+                self._streak += 1
                 return solved.dispatch
-        self._last_pause = min(2 * self._last_pause + 1, _LONGEST_PAUSE) if self._used < _WORTH_IT else 0
-        self._solved, self._pause, self._used = {}, self._last_pause, 0
+        if row in self._solved:
+            self._streak = 0
         return None
+
+    def note(self, answer: Answer, dispatch: Dispatch) -> None:
+        """Of an interval that was solved alone: could a stack have served it?"""
+        conditions, point, units = answer.problem.conditions, answer.point, self._model.grid.units
+        swing_mw = self._model.margins.k.capacity * point.share + TOLERANCE_MW
+        is_ramped = (point.expected_mw + swing_mw > conditions.upper_mw) & (
+            conditions.upper_mw < units.max_mw
+        )
+        is_ramped |= (point.expected_mw - swing_mw < conditions.lower_mw) & (
+            conditions.lower_mw > units.min_mw
+        )
+        is_plain = dispatch.status == "ok" and dispatch.curtailed_mw is None
+        is_free = is_plain and not np.count_nonzero(is_ramped & (conditions.lower_mw < conditions.upper_mw))
+        self._streak = self._streak + 1 if is_free else 0
+
+    def _solve(self, conditions: Conditions, coming: range) -> None:
+        first = pose(self._model, _without_ramps(self._model, conditions), (), self._anticipated)
+        rows = np.array([row for row in coming if row not in self._solved])
+        for _ in range(_MOST_ROUNDS):
+            stack = anticipated_stack(first, self._anticipated, rows, self._load_mw[rows])
+            if (swept := self._engine.sweep(stack)) is None:
+                break
+            optimum, answer, is_open, stands = swept
+            solved = _dispatches(answer, self._engine.prices(optimum, slice(None)), stands & ~is_open)
+            self._solved.update(zip(rows.tolist(), solved, strict=True))
+            if not (rows := rows[is_open]).size:
+                return
+        self._solved.update(dict.fromkeys(rows.tolist()))
 
 
 def suits(model: DispatchModel) -> bool:
-    """Whether the intervals differ in nothing but their bounds, and need no second solve."""
+    """Whether the intervals depend on nothing but their forecasts and ramps, and need no second solve."""
     is_plain = not (model.storage or model.contingencies or model.reserves or model.margins.both)
-    is_whole = model.network.stranded is None
-    return is_plain and is_whole and model.objective.is_expected and model.settings.horizon == 1
+    return is_plain and model.network.stranded is None and model.settings.horizon == 1
 
 
 def _equal(load_mw: float | Floats, anticipated_mw: Floats) -> bool:
@@ -91,60 +108,62 @@ def _without_ramps(model: DispatchModel, conditions: Conditions) -> Conditions:
     )
 
 
-def _solve(stack: Problem, engine: DaqpEngine, gap: float) -> list[_Solved | None]:
-    model, conditions = stack.model, stack.conditions
+def _dispatches(answer: Answer, prices: Prices, stands: Mask) -> list[_Solved | None]:
+    """None where an answer does not stand, takes relief, or breaks a limit."""
+    stack, point = answer.problem, answer.point
+    model, conditions, expected_mw, share = stack.model, stack.conditions, point.expected_mw, point.share
     mean_mw, deviation_mw, scale = map(np.asarray, (stack.mean_mw, stack.deviation_mw, stack.scale))
-    solution = engine.solve_stack(stack)
-    expected_mw, share, line_price = solution.expected_mw, solution.share, solution.line_price
-    total = share.sum(axis=1)
+    total, costs = share.dot(model.network.units.ones), model.objective.costs
     participation = share / np.where(total > 0, total, np.nan)[:, None]
-    costs = model.objective.costs
-    cost = costs.polynomial(expected_mw) + (participation * participation) @ costs.quadratic * deviation_mw**2
+    base_mw, slack_mw = expected_mw + participation * mean_mw[:, None], -answer.excess_mw
+    if model.objective.is_expected:
+        cost = costs.polynomial(expected_mw) + participation**2 @ costs.quadratic * deviation_mw**2
+    else:
+        cost = costs.polynomial(base_mw)
+    if conditions.online is not None:
+        cost -= costs.at_zero @ ~conditions.online
 
-    excess_mw = assess(stack, Point(expected_mw, share)).excess_mw
-    allowed_mw = np.divide(gap * np.abs(cost), line_price, out=0 * cost, where=line_price > 0)
-    swing_mw = model.margins.k.capacity * share + _ROUNDING_MW * (share > 0) * (model.margins.k.capacity == 0)
-    used_mw = np.hstack([expected_mw - swing_mw, expected_mw + swing_mw])
-    within_mw = clip(used_mw, np.tile(conditions.lower_mw, 2), np.tile(conditions.upper_mw, 2))
-    residual_mw = np.column_stack(
-        [used_mw - within_mw, expected_mw.sum(axis=1) - stack.demand_mw, total / scale - 1]
-    )
-    is_sound: Mask = (
-        solution.is_optimal
+    k, band_mw = model.margins.k.capacity, np.concatenate([conditions.lower_mw, conditions.upper_mw], axis=1)
+    swing_mw = k * share if k.all() else k * share + _ROUNDING_MW * (share > 0) * (k == 0)
+    used_mw = np.concatenate([expected_mw - swing_mw, expected_mw + swing_mw], axis=1)
+    least_mw = clip(used_mw, np.tile(conditions.lower_mw[0], 2), np.tile(conditions.upper_mw[0], 2))
+    residual_mw = np.maximum(np.abs(expected_mw.sum(axis=1) - stack.demand_mw), np.abs(total / scale - 1))
+    stands = (
+        stands
         & (scale == deviation_mw)
-        & (engine.program.added_cost(0.0) <= gap * np.abs(cost))
-        & (excess_mw.max(axis=1, initial=0.0) <= np.clip(allowed_mw, LEAST_EXCESS_MW, TOLERANCE_MW / 2))
-        & (np.abs(residual_mw).max(axis=1) <= _ROUNDING_MW)
+        & (np.maximum(residual_mw, np.abs(used_mw - least_mw).max(axis=1)) <= _ROUNDING_MW)
         & ((share - stack.share_limit).max(axis=1) <= _ROUNDING_MW)
         & stack.can_answer()
     )
-    if conditions.online is not None:
-        cost -= costs.at_zero @ ~conditions.online
-    least_mw, most_mw = within_mw, within_mw.copy()
-    least_mw[:, : len(model.agc)], most_mw[:, len(model.agc) :] = conditions.lower_mw, conditions.upper_mw
+    for relief_mw in (point.curtailed_mw, point.line_relief_mw):
+        if relief_mw is not None:
+            stands &= ~relief_mw.any(axis=1)
+    most_mw, count = least_mw.copy(), len(k)
+    least_mw[:, :count], most_mw[:, count:] = band_mw[:, :count], band_mw[:, count:]
 
-    base_mw, slack_mw = expected_mw + participation * mean_mw[:, None], -excess_mw
-    figures = np.column_stack(
-        [cost, *stack.reserves(), solution.energy_price, solution.uncertainty_price, line_price]
-    )
-    solved: list[_Solved | None] = []
-    for row, (objective, up_mw, down_mw, energy, uncertainty, is_congested) in enumerate(figures.tolist()):
-        if not is_sound[row]:
-            return [*solved, None]
-        dispatch = Dispatch(
-            status="ok",
-            base_mw=base_mw[row],
-            participation=participation[row],
-            objective_per_hour=objective,
-            reserve_up_mw=up_mw,
-            reserve_down_mw=down_mw,
-            line_slack_mw=slack_mw[row],
-            energy_price_per_mwh=energy,
-            congestion_price_per_mwh=solution.congestion[row, 0] if is_congested else None,
-            uncertainty_price_per_hour=uncertainty,
-            uncertainty_congestion_per_hour=solution.congestion[row, 1] if is_congested else None,
-            _line_prices=(solution.lines[0], solution.lines[1][row]) if is_congested else None,
-            _pairs=model.network.pairs,
-        )
-        solved.append(_Solved(dispatch, least_mw[row], most_mw[row]))
+    added: list[tuple[Floats | None, Floats | None, LinePrices | None]] = [(None, None, None)] * len(stands)
+    if prices.congestion is not None and prices.lines:
+        lines, of_lines = prices.lines
+        for row in np.flatnonzero(of_lines.any(axis=(1, 2))).tolist():
+            added[row] = prices.congestion[row, 0], prices.congestion[row, 1], (lines, of_lines[row])
+    figures = np.array([cost, *stack.reserves(), prices.energy, prices.uncertainty]).T.tolist()
+    solved: list[_Solved | None] = [None] * len(stands)
+    for row, (objective, up_mw, down_mw, energy, uncertainty) in enumerate(figures):
+        if stands[row]:
+            dispatch = Dispatch(
+                status="ok",
+                base_mw=base_mw[row],
+                participation=participation[row],
+                objective_per_hour=objective,
+                reserve_up_mw=up_mw,
+                reserve_down_mw=down_mw,
+                line_slack_mw=slack_mw[row],
+                energy_price_per_mwh=energy,
+                congestion_price_per_mwh=added[row][0],
+                uncertainty_price_per_hour=uncertainty,
+                uncertainty_congestion_per_hour=added[row][1],
+                _line_prices=added[row][2],
+                _pairs=model.network.pairs,
+            )
+            solved[row] = _Solved(dispatch, least_mw[row], most_mw[row])
     return solved

@@ -13,7 +13,10 @@ _OPTIMAL = 1  # a negative flag is a failure, from any call: infeasible, cycling
 
 
 class QuadraticProgram(NamedTuple):
-    """Minimise ½·Σ curvature·x² + gradient·x. The bounds are those of x, and then those of the rows."""
+    """Minimise ½·Σ curvature·x² + gradient·x. The bounds are those of x, and then those of the rows.
+
+    A stack of programs has a row of bounds for each, and may have a matrix for each.
+    """
 
     curvature: Floats
     gradient: Floats
@@ -21,7 +24,6 @@ class QuadraticProgram(NamedTuple):
     lower: Floats
     upper: Floats
     equalities: int  # the first rows are equations
-    dual_start: Floats | None = None
 
 
 class Daqp:
@@ -31,9 +33,13 @@ class Daqp:
         self._settings = settings
         self._last: QuadraticProgram | None = None  # DAQP keeps only pointers to its arrays
 
-    def solve(self, program: QuadraticProgram) -> tuple[Floats, Floats] | None:
+    def solve(
+        self, program: QuadraticProgram, dual_start: Floats | None = None
+    ) -> tuple[Floats, Floats] | None:
         """The optimum and its duals, or None. DAQP can find a program infeasible as early as its set-up."""
-        (curvature, gradient, rows, lower, upper, equalities, dual_start), last = program, self._last
+        if program.upper.ndim > 1:
+            return self._solve_stack(program, dual_start)
+        (curvature, gradient, rows, lower, upper, equalities), last = program, self._last
         if last and curvature is last.curvature:
             changed = None if gradient is last.gradient else gradient, None if rows is last.rows else rows
             flag = self._model.update(None, *changed, upper, lower)
@@ -53,18 +59,24 @@ class Daqp:
         self._last = None
         return None
 
-    def solve_each(self, program: QuadraticProgram) -> tuple[Floats, Floats]:
-        """The optimum and its duals for each row of the bounds, and NaN from the first failure on."""
-        lower, upper = program.lower, program.upper
-        values, duals = np.full((len(upper), len(program.gradient)), np.nan), np.full(upper.shape, np.nan)
-        if self.solve(program._replace(lower=lower[0], upper=upper[0])):
-            update, solve = self._model.update, self._model.solve
-            for row, (most, least) in enumerate(zip(upper, lower, strict=True)):
-                if update(None, None, None, most, least) < 0:
-                    break
-                x, _, flag, details = solve()
-                if flag != _OPTIMAL:
-                    break
-                values[row], duals[row] = x, details["lam"]
-        self._last = None
+    def _solve_stack(
+        self, stack: QuadraticProgram, dual_start: Floats | None
+    ) -> tuple[Floats, Floats] | None:
+        lower, upper, is_shared = stack.lower, stack.upper, stack.rows.ndim == 2
+        first = stack._replace(
+            rows=stack.rows if is_shared else stack.rows[0], lower=lower[0], upper=upper[0]
+        )
+        if (found := self.solve(first, dual_start)) is None:
+            return None
+        values, duals = np.empty((len(upper), len(stack.gradient))), np.empty(upper.shape)
+        (values[0], duals[0]), update, solve = found, self._model.update, self._model.solve
+        for row in range(1, len(upper)):
+            if (
+                flag := update(None, None, None if is_shared else stack.rows[row], upper[row], lower[row])
+            ) >= 0:
+                values[row], _, flag, details = solve()
+            if flag != _OPTIMAL:
+                self._last = None
+                return None
+            duals[row] = details["lam"]
         return values, duals

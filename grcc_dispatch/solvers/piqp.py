@@ -22,19 +22,24 @@ class SparseProgram:
         self._entries: list[tuple[Floats, Integers, Integers]] = []
         self._width = self._height = 0
 
-    def add_columns(self, curvature: Floats, gradient: Floats, lower: Floats, upper: Floats) -> slice:
-        self._columns.append((curvature, gradient, lower, upper))
-        self._width += len(lower)
-        return slice(self._width - len(lower), self._width)
+    def add_columns(self, curvature: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Integers:
+        """Their places, in the shape of the bounds."""
+        self._columns.append((curvature.ravel(), gradient.ravel(), lower.ravel(), upper.ravel()))
+        self._width += lower.size
+        return np.arange(self._width - lower.size, self._width).reshape(lower.shape)
 
-    def add_rows(self, lower: Floats, upper: Floats) -> slice:
-        self._rows.append((lower, upper))
-        self._height += len(lower)
-        return slice(self._height - len(lower), self._height)
+    def add_rows(self, lower: Floats, upper: Floats) -> Integers:
+        """Likewise. One with no finite bound is left out of the solve."""
+        self._rows.append((lower.ravel(), upper.ravel()))
+        self._height += lower.size
+        return np.arange(self._height - lower.size, self._height).reshape(lower.shape)
 
-    def enter(self, first_row: int, columns: slice, block: Floats) -> None:
-        row, column = block.nonzero()
-        self._entries.append((block[row, column], row + first_row, column + columns.start))
+    def enter(self, rows: Integers, columns: Integers, block: Floats) -> None:
+        """The block, or a block of its own, for each line of `rows` and `columns`."""
+        row, column = np.nonzero(block.any(axis=0) if block.ndim > 2 else block)
+        value = np.empty((len(rows), len(row)))
+        value[:] = block[..., row, column]
+        self._entries.append((value.ravel(), rows.take(row, 1).ravel(), columns.take(column, 1).ravel()))
 
     def solve(self) -> tuple[Floats, Floats, Floats] | None:
         """The optimum, and the duals of its bounds and of its rows, signed as DAQP's. None if it fails."""
@@ -51,7 +56,7 @@ class SparseProgram:
                 (value[taken], (place[row[taken]], column[taken])), (rows.sum(), self._width)
             )
 
-        is_equation, is_other = lower == upper, lower != upper
+        is_equation, is_other = lower == upper, (lower != upper) & ((lower > -INFINITY) | (upper < INFINITY))
         solver.setup(
             sparse.csc_matrix((curvature, diagonal[:-1], diagonal)),
             gradient,
@@ -63,7 +68,7 @@ class SparseProgram:
         if solver.solve() != piqp.Status.PIQP_SOLVED:
             return None
         found: Any = solver.result
-        dual = np.empty(self._height)
+        dual = np.zeros(self._height)
         dual[is_equation], dual[is_other] = found.y, _cleared(found.z_u - found.z_l)
         return np.array(found.x), _cleared(found.z_bu - found.z_bl), dual
 

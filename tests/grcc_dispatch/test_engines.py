@@ -10,7 +10,6 @@ from grcc_dispatch import Buses, DispatchSettings, Grid, Lines, Penalties, Units
 from grcc_dispatch.constraints import check_residuals, families_of
 from grcc_dispatch.constraints.ramps import ramp_limits
 from grcc_dispatch.dispatcher import Dispatcher
-from grcc_dispatch.exact.highs_engine import HighsEngine
 from grcc_dispatch.exact.method import ExactMethod
 from grcc_dispatch.grid.storage import Storage
 from grcc_dispatch.model import build_model
@@ -20,14 +19,6 @@ from tests.oracle import Oracle, random_grid, random_measurement, random_setting
 
 SEEDS = int(os.environ.get("GRCC_TEST_SEEDS", 60))
 STEPS, PENALTIES = 15, Penalties(curtailment=5)
-
-
-@pytest.fixture
-def highs_loads(monkeypatch):
-    """The models that HiGHS was asked about."""
-    models, load = [], HighsEngine.load
-    monkeypatch.setattr(HighsEngine, "load", lambda it, each: models.append(each.model) or load(it, each))
-    return models
 
 
 def awkward_model(rng, stores, **settings):

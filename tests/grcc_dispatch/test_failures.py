@@ -6,8 +6,8 @@ import pytest
 
 from grcc_dispatch import DispatchSettings, SolverError, load_grid, solve_dispatch
 from grcc_dispatch.exact import method
-from grcc_dispatch.exact.daqp_engine import DaqpEngine
 from grcc_dispatch.exact.highs_engine import HighsEngine
+from grcc_dispatch.exact.quadratic import IntervalProgram
 
 SNAPSHOT = {
     "farm_buses": [17, 66, 99],
@@ -24,16 +24,15 @@ def solve(engine):
     )
 
 
-def corrupt(monkeypatch, engine, damage):
+def corrupt(monkeypatch, owner, name, point_of, damage):
     monkeypatch.setattr(method, "_MOST_ROUNDS", 40)  # no cut cures a lie
-    honest = engine.solve
+    honest = getattr(owner, name)
 
-    def lying(self):
-        points = honest(self)
-        damage(points[0])
-        return points
+    def lying(*arguments):
+        damage(point_of(found := honest(*arguments)))
+        return found
 
-    monkeypatch.setattr(engine, "solve", lying)
+    monkeypatch.setattr(owner, name, lying)
 
 
 def unbalance(point):
@@ -55,9 +54,9 @@ def poison(point):
 
 @pytest.mark.parametrize("damage", [unbalance, break_capacity, concentrate, poison])
 def test_a_wrong_answer_is_refused_and_the_next_engine_tried(monkeypatch, damage):
-    corrupt(monkeypatch, DaqpEngine, damage)
+    corrupt(monkeypatch, IntervalProgram, "read", lambda optimum: optimum.point, damage)
     assert solve("auto").objective_per_hour == pytest.approx(OPTIMUM, rel=1e-6)
-    corrupt(monkeypatch, HighsEngine, damage)
+    corrupt(monkeypatch, HighsEngine, "solve", lambda points: points[0], damage)
     with pytest.raises(SolverError):
         solve("auto")
 

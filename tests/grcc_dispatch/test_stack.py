@@ -62,7 +62,7 @@ def test_an_answer_from_a_stack_is_that_of_the_interval_alone(solved_alone):
         grid = random_grid(rng, "quadratic")
         units = grid.units.replace(max_mw=1.5 * grid.units.max_mw, adjust_up_mw=3 * grid.units.adjust_up_mw)
         grid, farm_rows = replace(grid, units=units), rng.choice(len(grid.buses), 2)
-        settings = random_settings(rng, objective="expected")
+        settings = random_settings(rng)
         model = build_model(grid, farm_rows, settings)
         judge = Dispatcher(
             build_model(grid, farm_rows, settings.model_copy(update={"method": "conic"})), PENALTIES
@@ -94,13 +94,15 @@ def test_an_answer_from_a_stack_is_that_of_the_interval_alone(solved_alone):
 
 
 def ieee118_intervals(loads_mw):
+    """The farms err together, which makes a line's cuts exact wherever they were made."""
     grid = load_grid("ieee118").with_defaults()
     model, band = (
         build_model(grid, grid.bus_rows([17, 66]), DispatchSettings()),
         (grid.units.min_mw, grid.units.max_mw),
     )
     return model, [
-        Conditions(mw, np.array([600.0, 100]), np.array([4.0, 1]), 400 * np.eye(2), *band) for mw in loads_mw
+        Conditions(mw, np.array([600.0, 100]), np.array([4.0, 1]), np.full((2, 2), 200.0), *band)
+        for mw in loads_mw
     ]
 
 
@@ -113,7 +115,7 @@ def test_held_units_are_freed_as_the_load_climbs_and_every_figure_is_as_without_
         for name in one.__slots__:
             mine, theirs = getattr(one, name), getattr(other, name)
             if name == "_line_prices" and mine:
-                mine, theirs = mine[1], theirs[1]
+                mine, theirs = (prices @ np.eye(186)[lines] for lines, prices in (mine, theirs))
             if name in ("status", "relaxations", "contingencies") or mine is None:
                 assert mine == theirs, name
             elif name != "_pairs":

@@ -3,34 +3,48 @@
 import numpy as np
 
 from grcc_dispatch.answer import Answer
-from grcc_dispatch.arrays import Floats, Integers
+from grcc_dispatch.arrays import Floats, Integers, Mask
 from grcc_dispatch.records import TOLERANCE_MW
 from grcc_dispatch.solvers.linear import LinearProgram, Solution
 
 LEAST_EXCESS_MW = 1e-5  # a limit that is broken by less gets no cut
+LEAST_GAP_PER_HOUR = 1e-5
 
 
-def broken_lines(answer: Answer, allowed_gap: float) -> Integers:
-    """An excess saves at most its size times the lines' prices, once a cut has priced it."""
+def is_broken(answer: Answer, allowed_gap: float) -> Mask:
+    """Of each line. An excess saves at most its size times the lines' prices, once a cut has priced it."""
     price = answer.point.line_price
     allowed_mw = min(allowed_gap / price, TOLERANCE_MW / 2) if price else 0.0
-    return (answer.excess_mw > max(allowed_mw, LEAST_EXCESS_MW)).nonzero()[0]
+    return answer.excess_mw > max(allowed_mw, LEAST_EXCESS_MW)
 
 
-def tangents(answer: Answer, lines: Integers, neighbours: int) -> tuple[Integers, Floats]:
-    """Angles θ at which to cut these lines, each with its line.
+def tangents(
+    answer: Answer, broken: tuple[Integers, ...], neighbours: int
+) -> tuple[Integers, Floats, Floats, Floats]:
+    """Cuts for these entries of the excess: each one's line, and its weights of flow, lever and residual.
 
     cos θ·lever + sin θ·residual touches hypot(lever, residual) at one angle and lies below it at all others,
     so a cut stays valid when the moments change. The angle then drifts, so the present one comes with
-    `neighbours` on each side, spaced to leave less than half the tolerance between them.
+    `neighbours` on each side, spaced to leave less than half the tolerance between them. In a stack,
+    intervals whose angles are that close share their cuts. A line with no margin gets none.
     """
-    lever_mw, residual_mw = answer.lever_mw[lines], answer.problem.residual_mw(lines)
-    margin_mw = answer.problem.model.margins.k.line[lines] * np.hypot(lever_mw, residual_mw)
-    step = np.sqrt(2 * TOLERANCE_MW / np.maximum(margin_mw, 1.0))  # the shortfall between is margin·step²/8
-    angle = np.arctan2(residual_mw, lever_mw)[:, None] + np.outer(step, range(-neighbours, neighbours + 1))
-    wanted = (angle >= 0) & (angle <= np.pi) & (margin_mw > 0)[:, None]
-    wanted[:, neighbours] = True
-    return lines[wanted.nonzero()[0]], np.asarray(angle[wanted], dtype=float)
+    margins, line, flow_mw = answer.problem.model.margins, broken[-1], answer.flow_mw[broken]
+    lever_mw, residual_mw = answer.lever_mw[broken], np.sqrt(answer.problem.residual_variance[broken])
+    deviation_mw, side, k = np.hypot(lever_mw, residual_mw), np.copysign(1.0, flow_mw), margins.k.line[line]
+    step = np.sqrt(2 * TOLERANCE_MW / np.maximum(k * deviation_mw, 1.0))  # they leave margin·step²/8 between
+    middle, is_cut = np.arctan2(residual_mw, lever_mw), margins.has_margin[line]
+    if len(broken) > 1:
+        span = (middle / (neighbours * np.exp2(np.round(np.log2(step))))).astype(int)
+        is_first = np.zeros(len(line), dtype=bool)
+        is_first[np.unique((line + 1) * side + 1j * span, return_index=True)[1]] = True
+        is_cut &= is_first
+    angle = middle[:, None] + step[:, None] * np.arange(-neighbours, neighbours + 1)
+    wanted = (angle >= 0) & (angle <= np.pi) & (is_cut & (deviation_mw > 0))[:, None]
+    wanted[:, neighbours] = is_cut
+    if margins.both:
+        side, k = margins.both.line.tangent(flow_mw, deviation_mw, line)
+    each, angle = wanted.nonzero()[0], angle[wanted]
+    return line[each], side[each], k[each] * np.cos(angle), k[each] * np.sin(angle)
 
 
 class CutPool:

@@ -14,7 +14,7 @@ import numpy as np
 
 from grcc_dispatch.answer import Answer, Point
 from grcc_dispatch.arrays import Floats, Integers, largest
-from grcc_dispatch.constraints.rows.cuts import CutPool, broken_lines, tangents
+from grcc_dispatch.constraints.rows.cuts import CutPool, is_broken, tangents
 from grcc_dispatch.constraints.rows.interval import Block, Rows
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.records import LinePrices
@@ -59,15 +59,13 @@ class LineRows(Rows):
 
     def tighten(self, solution: Solution, answer: Answer, allowed_gap: float) -> bool:
         """Add cuts at and around the present point, for each broken line."""
-        if not (broken := broken_lines(answer, allowed_gap)).size:
+        if not (broken := is_broken(answer, allowed_gap).nonzero()[0]).size:
             return False
         problem = answer.problem
         if (new := broken[self._place[broken] < 0]).size:
             self._monitor(problem, answer.worst(new, _NEW_LINES_PER_ROUND))
-        broken = broken[(self._place[broken] >= 0) & problem.model.margins.has_margin[broken]]
-        line, angle = tangents(answer, broken, _NEIGHBOURS)
-        monitored, (side, k) = self._monitored[self._place[line]], answer.tangent(line)
-        of_lever, of_residual = k * np.cos(angle), k * np.sin(angle)
+        line, side, of_lever, of_residual = tangents(answer, (broken[self._place[broken] >= 0],), _NEIGHBOURS)
+        monitored = self._monitored[self._place[line]]
         rows = self.program.add_rows(
             len(line),
             -np.inf,

@@ -1,0 +1,187 @@
+"""What the quadratic program holds, of all the units, lines and ways out.
+
+A unit that sits at a limit with no share is held there, outside the program, until the duals show that it
+would rather move. So the program's size follows the units near the margin, and not the fleet.
+"""
+
+import numpy as np
+
+from grcc_dispatch.answer import Answer
+from grcc_dispatch.arrays import Floats, Mask, any_along, largest, smallest
+from grcc_dispatch.exact.convex_cost import ConvexCost
+from grcc_dispatch.exact.line_cuts import LineCuts
+from grcc_dispatch.exact.quadratic import IntervalProgram, Optimum, Relief
+from grcc_dispatch.participation import water_fill
+from grcc_dispatch.problem import Problem
+from grcc_dispatch.settings import Penalties
+
+_REVIEW_INTERVALS = 24
+_LEAST_SAVING = 1e-7  # $/MWh
+_NEAR = 0.02  # of the usual price: a unit that is closer than this to moving is worth having at hand
+_AT_HAND, _FREED_AT_ONCE, _NEW_LINES_AT_ONCE = 8, 16, 20
+_KEPT_CUTS_PER_LINE = 18
+_AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
+
+
+class WorkingSet:
+    def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties, *, may_curtail: bool) -> None:
+        self._model, self._cost, self._penalties = first.model, cost, penalties
+        self._may_curtail, self._relief, self._cuts = (
+            may_curtail,
+            Relief(),
+            LineCuts.none(first.model.network),
+        )
+        self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)
+        self._side, self._of_cuts = np.zeros(len(first.model.agc)), np.empty(0)
+        self._of_units = np.zeros((4, len(self._side)))  # the duals from which to start
+        self._program: IntervalProgram | None = None
+        self._settled: Optimum | None = None  # the last answer, until the set has shrunk to it
+        self._age = 0
+        self._guess(first)
+
+    def program(self, problem: Problem) -> tuple[IntervalProgram, Floats | None]:
+        """With the duals from which to start, if it is a new one."""
+        if self._program and problem.has_loss_factors(self._program.losses):
+            return self._program, None
+        if self._program and self._settled:
+            self._revise(self._settled)
+        self._program = IntervalProgram(
+            problem, self._cost, self._penalties, self._side.copy(), self._cuts, self._relief
+        )
+        return self._program, self._program.join(self._of_units, self._of_cuts)
+
+    def settle(self, optimum: Optimum) -> None:
+        """After an answer. The set shrinks once between two, or it could go round in circles."""
+        self._settled, self._age = optimum, self._age + 1
+        if self._age >= _REVIEW_INTERVALS:
+            self._revise(optimum)
+
+    def widen(self) -> bool:
+        """After a failure: allow every way out, or else start cold. False if nothing is left to try."""
+        relief, self._program, self._settled = self._relief, None, None
+        self._relief = relief._replace(is_elastic=True, lines=self._cuts.lines)
+        if not relief.is_elastic or len(relief.lines) < len(self._cuts.lines):
+            return True
+        was_warm = bool(self._of_units.any() or self._of_cuts.any())
+        self._of_units[:] = self._of_cuts[:] = 0.0
+        return was_warm
+
+    def release(self, optimum: Optimum) -> Mask | None:
+        """Take in the held units and the relief that would lower the cost. Where they would, if anywhere."""
+        program, penalties, of_lines = optimum.program, self._penalties, optimum.of_lines
+        reluctance = self._reluctance(optimum, program.side)
+        unsettled = None
+        if smallest(reluctance.ravel()) < -_LEAST_SAVING:
+            self._revise(optimum, reluctance)
+            unsettled = reluctance.min(axis=-1) < -_LEAST_SAVING
+        if optimum.point.line_price > min(penalties.overload, penalties.least_margin):
+            pays = np.abs(of_lines[..., 0, :]) > penalties.overload
+            pays |= -of_lines[..., 2, :] > penalties.least_margin
+            if (pays := pays & ~np.isin(program.cuts.lines, program.relief.lines)).any():
+                self._revise(optimum)
+                lines = np.union1d(self._relief.lines, program.cuts.lines[pays.nonzero()[-1]])
+                self._relief = self._relief._replace(lines=lines)
+                unsettled = pays.any(axis=-1) | (False if unsettled is None else unsettled)
+        return unsettled
+
+    def allow_curtailment(self, optimum: Optimum) -> bool:
+        if self._relief.curtails or not self._may_curtail:
+            return False
+        self._revise(optimum)
+        self._relief = self._relief._replace(curtails=True)
+        return True
+
+    def free(self, optimum: Optimum, units: Mask) -> None:
+        """They stay free until the next answer."""
+        self._settled = None
+        if np.count_nonzero(self._side[units]):
+            self._revise(optimum)
+            self._side[units] = 0.0
+
+    def cut(self, optimum: Optimum, answer: Answer, is_broken: Mask) -> None:
+        """Add rows for these entries of the answer's excess."""
+        self._revise(optimum)
+        network, broken = answer.problem.model.network, is_broken.nonzero()
+        if len(broken[0]) > _NEW_LINES_AT_ONCE:
+            is_new = any_along(np.atleast_2d(is_broken), 0)
+            is_new[self._cuts.lines] = False
+            later = answer.worst(is_new.nonzero()[0], len(is_new))[_NEW_LINES_AT_ONCE:]
+            broken = tuple(index[~np.isin(broken[-1], later)] for index in broken)
+        line, terms = self._cuts.missing(answer, broken)
+        self._cuts = self._cuts.revised(network, np.ones(len(self._of_cuts), dtype=bool), line, terms)
+        self._of_cuts = np.append(self._of_cuts, np.zeros(len(line)))
+
+    def _revise(self, optimum: Optimum, reluctance: Floats | None = None) -> None:
+        """Before a change: keep the duals, let go of what is idle, and free the units that call for it."""
+        program, settled = optimum.program, self._settled
+        if self._program is program:
+            self._of_units[:, program.free], self._of_cuts = program.split(_by_row(optimum.dual)[0].copy())
+        self._program = None
+        if settled and settled.program is program:
+            self._shrink([optimum] if settled is optimum else [settled, optimum])
+        elif reluctance is not None:
+            self._free_nearest(_by_row(reluctance).min(axis=0))
+
+    def _shrink(self, optima: list[Optimum]) -> None:
+        """To what matters in any of these optima of one program."""
+        self._settled, self._age, last = None, 0, optima[-1]
+        cuts, relief, program = self._cuts, self._relief, last.program
+        side = np.where(program.side, program.side, np.copysign(1.0, _by_row(last.reduced[..., 0, :])[0]))
+        reluctance = np.vstack([self._reluctance(each, side) for each in optima]).min(axis=0)
+        self._hold(np.where(reluctance > _LEAST_SAVING, side, program.side))
+        self._free_nearest(reluctance)
+
+        is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
+        is_own = cuts.line[:, None] == cuts.lines
+        age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
+        if not (kept := is_priced | cuts.is_plain | (age <= _KEPT_CUTS_PER_LINE)).all():
+            self._cuts = cuts.revised(last.problem.model.network, kept, cuts.line[:0], np.empty((4, 0)))
+            self._of_cuts = self._of_cuts[kept]
+        if relief.is_elastic or relief.lines.size:
+            value = np.vstack([each.value for each in optima])
+            self._relief = relief._replace(
+                is_elastic=bool(program.misses_totals(value).any()),
+                lines=relief.lines[program.eased_mw(value).any(axis=(0, 1))],
+            )
+
+    def _guess(self, problem: Problem) -> None:
+        """From the merit order, with no lines and no margins."""
+        conditions, curvature = problem.conditions, self._cost.curvature[0]
+        lower_mw, room_mw = conditions.lower_mw, np.maximum(conditions.upper_mw - conditions.lower_mw, 0.0)
+        at_lower = self._cost.gradient[0] + curvature * lower_mw
+        used_mw = water_fill(curvature / 2, at_lower, room_mw, problem.demand_mw - lower_mw.sum())
+        marginal = at_lower + curvature * used_mw
+        price = max(largest(marginal[used_mw > 0]), smallest(marginal))
+        self._hold(np.where(used_mw <= 0, 1.0, np.where(used_mw >= room_mw, -1.0, 0.0)))
+        self._free_nearest(np.where(room_mw > 0, np.abs(marginal - price), np.inf))
+
+    def _hold(self, side: Floats) -> None:
+        side[self._stores] = 0.0
+        held = side.nonzero()[0]
+        self._side, self._of_units[:, held] = side, _AT_LIMIT.take(side[held] < 0, axis=1)
+
+    def _free_nearest(self, reluctance: Floats) -> None:
+        """The held units that would lower the cost most, and a few that nearly would."""
+        held = (self._side * (reluctance < _NEAR * self._cost.usual_price)).nonzero()[0]
+        paying, free = int(np.count_nonzero(reluctance[held] < 0)), int(np.count_nonzero(self._side == 0))
+        count = _AT_HAND + min(paying, max(_FREED_AT_ONCE, free // 2))
+        self._side[held[reluctance[held].argsort(kind="stable")[:count]]] = 0.0
+        if self._side.all():
+            self._side[reluctance.argmin()] = 0.0
+
+    def _reluctance(self, optimum: Optimum, side: Floats) -> Floats:
+        """What it would cost each unit at its limit on this side to take the cheaper way out that it has.
+
+        It can move off the limit, or take a share, which makes it move off by k times that.
+        """
+        conditions, reduced = optimum.problem.conditions, optimum.reduced
+        to_move = side * reduced[..., 0, :]
+        to_carry = np.abs(side) * reduced[..., 1, :] + self._model.margins.k.capacity * to_move
+        to_move[conditions.upper_mw <= conditions.lower_mw] = np.inf
+        reluctance: Floats = np.minimum(to_move, to_carry, out=to_move, where=optimum.problem.agc)
+        return reluctance
+
+
+def _by_row(values: Floats) -> Floats:
+    """With a row for each interval, even if there is only one."""
+    return values.reshape(-1, values.shape[-1])
