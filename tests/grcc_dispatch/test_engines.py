@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from grcc_dispatch import Buses, DispatchSettings, Grid, Lines, Penalties, Units, load_grid, solve_dispatch
-from grcc_dispatch.constraints import check_residuals, families_of
+from grcc_dispatch.constraints import check_residuals, families_of, find_relaxations
 from grcc_dispatch.constraints.ramps import ramp_limits
 from grcc_dispatch.dispatcher import Dispatcher
 from grcc_dispatch.exact.method import ExactMethod
@@ -67,9 +67,12 @@ def drifting(rng, model, horizon):
 
 
 def cost_of(plan):
-    """Of a plan that relaxes nothing."""
+    """Of a plan in which only lines give way."""
     total = 0.0
-    for problem, point, *_ in plan:
+    for answer in plan:
+        problem, point = answer[:2]
+        for each in find_relaxations(families_of(problem.model), answer):
+            total += each.amount_mw * getattr(PENALTIES, each.kind)
         total += problem.cost(point.expected_mw, point.share / problem.scale)
         total += 0 if point.curtailed_mw is None else PENALTIES.curtailment * point.curtailed_mw.sum()
         if storage := problem.model.storage:

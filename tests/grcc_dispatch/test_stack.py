@@ -85,7 +85,8 @@ def test_an_answer_from_a_stack_is_that_of_the_interval_alone(solved_alone):
             )
             assert ours.energy_price_per_mwh == pytest.approx(best.energy_price_per_mwh, abs=0.05)
             if ours.congestion_price_per_mwh is not None:
-                assert ours.congestion_price_per_mwh == pytest.approx(best.congestion_price_per_mwh, abs=0.05)
+                added = 0 if best.congestion_price_per_mwh is None else best.congestion_price_per_mwh
+                assert ours.congestion_price_per_mwh == pytest.approx(added, abs=0.05)
                 congested += 1
             served, off = served + 1, off + (conditions.online is not None)
     assert served > SEEDS

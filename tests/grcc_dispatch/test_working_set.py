@@ -45,8 +45,7 @@ def drifting(rng, grid, count):
 
 
 def priced(dispatch):
-    penalty = {"overload": PENALTIES.overload, "shed": PENALTIES.shed, "surplus": PENALTIES.surplus}
-    relief = sum(each.amount_mw * penalty.get(each.kind, PENALTIES.margin) for each in dispatch.relaxations)
+    relief = sum(each.amount_mw * getattr(PENALTIES, each.kind) for each in dispatch.relaxations)
     curtailed_mw = 0 if dispatch.curtailed_mw is None else dispatch.curtailed_mw.sum()
     return dispatch.objective_per_hour + relief + PENALTIES.curtailment * curtailed_mw
 
