@@ -21,11 +21,11 @@ from grcc_dispatch.problem import Problem, horizon_stack
 from grcc_dispatch.settings import Penalties
 from grcc_dispatch.solvers.daqp import Daqp
 
-_MOST_FREE_UNITS, _MOST_FARMS = 250, 150  # DAQP is dense
+_MOST_FREE_UNITS, _MOST_LINES, _MOST_FARMS = 250, 36, 150  # DAQP is dense
 _MOST_CURVED_UNITS = 600  # if nearly all costs are quadratic, for each of which HiGHS needs tangents
 _LEAST_LINEAR_FLEET = 100  # a smaller linear program is quick in HiGHS, which gives its prices unblurred
 _LEAST_PIVOT = 1e-14  # small curvatures make small pivots, on which DAQP would cycle at its own 4e-11
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _MOST_FAILURES = 60, 6
 _KNOWN = {"balance", "capacity", "adjustment", "cost", "line", "ramp", "storage", "relief"}
 _ALL = slice(None)
 
@@ -51,6 +51,8 @@ class DaqpEngine:
         self._cost, self._solver = ConvexCost(model), Daqp(sing_tol=_LEAST_PIVOT)
         is_curved = np.mean(model.objective.costs.quadratic > 0) >= 0.9
         self._most_free = _MOST_CURVED_UNITS if is_curved else _MOST_FREE_UNITS
+        self._most_lines = np.inf if is_curved or len(model.agc) <= _MOST_FREE_UNITS else _MOST_LINES
+        self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
         k = np.concatenate([model.margins.k.capacity, model.margins.k.adjustment])
         self._dearest_share = self._penalties.least_margin * k[k > 0].min(initial=0.5)
         self._working: WorkingSet | None = None
@@ -58,7 +60,8 @@ class DaqpEngine:
 
     def solve(self, problem: Problem) -> list[Answer] | None:
         """An optimal plan, or None to decline."""
-        if any(each.reach != 1 for each in (problem, *problem.later)):
+        self._rest -= 1
+        if self._rest >= 0 or any(each.reach != 1 for each in (problem, *problem.later)):
             return None
         stack, links = (horizon_stack(problem), Links(problem)) if problem.later else (problem, None)
         self._working = working = self._working or WorkingSet(
@@ -85,7 +88,8 @@ class DaqpEngine:
                 plan = answer.split((problem, *problem.later)) if links else [answer]
                 plan[0].point.prices = self.prices(optimum, 0 if links else _ALL)
                 return plan if is_spread else [set_participation(plan[0]), *plan[1:]]
-        self._working = None
+        self._working, self._failures = None, self._failures + 1
+        self._rest = max(self._rest, min(self._failures - 1, _MOST_FAILURES) ** 2)  # a cold start is dear
         return None
 
     def sweep(self, stack: Problem) -> tuple[Optimum, Answer, Mask, Mask] | None:
@@ -120,7 +124,8 @@ class DaqpEngine:
     def _optimum(self, working: WorkingSet, stack: Problem, links: Links | None) -> Optimum | None:
         while True:
             program, start = working.program(stack)
-            if len(program.free) > self._most_free:
+            if len(program.free) > self._most_free or len(program.cuts.lines) > self._most_lines:
+                self._rest = np.inf
                 return None
             stated = program.stated(stack, held_mw := program.held_mw(stack))
             is_alone = not (links and links.is_joined.all())

@@ -36,6 +36,11 @@ class LineCuts:
         self._bounds = np.concatenate([room, room * self.is_plain[:, None]]).T.copy()
         self._bounds[3 * len(self.lines) :, len(line) :] *= -1
 
+    @property
+    def ways_out(self) -> Integers:
+        """The numbers of the lines' reliefs, in three rows: overload forward, in reverse, and margin given up."""
+        return 3 * self.lines + np.arange(3)[:, None]
+
     @classmethod
     def none(cls, network: Network) -> "LineCuts":
         return cls(network, np.empty(0, dtype=np.intp), np.empty((4, 0)), None)

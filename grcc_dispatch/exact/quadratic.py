@@ -16,6 +16,7 @@ from grcc_dispatch.settings import Penalties
 from grcc_dispatch.solvers.daqp import INFINITY, QuadraticProgram
 
 NEGLIGIBLE_MW = 1e-5
+_OF_FLOW = np.array([-1.0, 1.0, 0.0])
 _RELIEF_CURVATURE = 2e-8  # of its penalty, per MW: 1,000 MW of relief are thus priced 1e-5 too high
 
 
@@ -24,7 +25,7 @@ class Relief(NamedTuple):
 
     curtails: bool = False
     is_elastic: bool = False  # the totals can be missed, at a price that shows which units are wanted
-    lines: Integers = np.empty(0, dtype=np.intp)  # those that can be overloaded, or give up margin
+    lines: Integers = np.empty(0, dtype=np.intp)  # as `LineCuts.ways_out` numbers them
 
 
 class Optimum(NamedTuple):
@@ -71,7 +72,7 @@ class IntervalProgram:
         self._stores = stores = model.storage.units if model.storage else free[:0]
         self._discharging = free.searchsorted(stores)
         farms = model.network.farm_rows[: None if relief.curtails else 0]
-        counts = [len(free), len(free), len(stores), len(farms), 3 * relief.is_elastic, 3 * len(relief.lines)]
+        counts = [len(free), len(free), len(stores), len(farms), 3 * relief.is_elastic, len(relief.lines)]
         counts += [2, len(cuts.line), len(free), len(free)]
         parts = _slices(counts)
         self._outputs, self._shares, self._charging, self._curtailed, self.elastic, self.eased = parts[:6]
@@ -97,13 +98,10 @@ class IntervalProgram:
             sums[:2, self.elastic] = [[1, -1, 0], [0, 0, 1]]
             self._gradient[self.elastic] = penalties.shed, penalties.surplus, penalties.shed
         if relief.lines.size:
-            is_own = 1.0 * (cuts.lines[:, None] == relief.lines)
-            flow[:, self.eased], margin[:, self.eased] = (
-                np.hstack([-is_own, is_own, 0 * is_own]),
-                np.hstack([0 * is_own, 0 * is_own, is_own]),
-            )
-            prices = penalties.overload, penalties.overload, penalties.least_margin
-            self._gradient[self.eased] = np.repeat(prices, len(relief.lines))
+            line, way = np.divmod(relief.lines, 3)
+            is_own = cuts.lines[:, None] == line
+            flow[:, self.eased], margin[:, self.eased] = is_own * _OF_FLOW[way], is_own * (way == 2)
+            self._gradient[self.eased] = np.where(way == 2, penalties.least_margin, penalties.overload)
         self._curvature[:] = _RELIEF_CURVATURE * np.maximum(self._gradient, 1.0)
         for own, of_all in ((self._gradient, cost.gradient), (self._curvature, cost.curvature)):
             own[: self._shares.stop], own[self._charging] = of_all.take(self._places), of_all[0, stores]
@@ -197,12 +195,11 @@ class IntervalProgram:
             point.curtailed_mw = np.minimum(curtailed_mw, stated.upper[..., self._curtailed])
         if self.relief.lines.size and (eased_mw := self.eased_mw(value)).any():
             point.line_relief_mw = np.zeros(problem.given_flow_mw.shape)
-            point.line_relief_mw[..., self.relief.lines] = eased_mw.sum(axis=-2)
+            np.add.at(point.line_relief_mw.T, self.relief.lines // 3, eased_mw.T)
         return Optimum(self, problem, stated, value, dual, point, marginal, reduced, of_lines)
 
     def eased_mw(self, value: Floats) -> Floats:
-        """Three rows for the lines of the relief: overload forward, in reverse, and margin given up."""
-        return _unless_negligible(value[..., self.eased]).reshape(*value.shape[:-1], 3, -1)
+        return _unless_negligible(value[..., self.eased])
 
     def misses_totals(self, value: Floats) -> Mask:
         return any_along(value[..., self.elastic] > NEGLIGIBLE_MW, -1)

@@ -18,7 +18,7 @@ from grcc_dispatch.settings import Penalties
 _REVIEW_INTERVALS = 24
 _LEAST_SAVING = 1e-7  # $/MWh
 _NEAR = 0.02  # of the usual price: a unit that is closer than this to moving is worth having at hand
-_AT_HAND, _FREED_AT_ONCE, _NEW_LINES_AT_ONCE = 8, 16, 20
+_AT_HAND, _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 8, 16, 32, 20
 _KEPT_CUTS_PER_LINE = 18
 _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
 
@@ -36,7 +36,7 @@ class WorkingSet:
         self._of_units = np.zeros((4, len(self._side)))  # the duals from which to start
         self._program: IntervalProgram | None = None
         self._settled: Optimum | None = None  # the last answer, until the set has shrunk to it
-        self._age = 0
+        self._age, self._linked = 0, self._stores
         self._guess(first)
 
     def program(self, problem: Problem) -> tuple[IntervalProgram, Floats | None]:
@@ -52,16 +52,20 @@ class WorkingSet:
 
     def settle(self, optimum: Optimum) -> None:
         """After an answer. The set shrinks once between two, or it could go round in circles."""
-        self._settled, self._age = optimum, self._age + 1
+        self._settled, self._age, self._linked = optimum, self._age + 1, self._stores
         if self._age >= _REVIEW_INTERVALS:
             self._revise(optimum)
 
     def widen(self) -> bool:
-        """After a failure: allow every way out, or else start cold. False if nothing is left to try."""
+        """After a failure: free more units, then allow ways out, then start cold. False if all that is done."""
         relief, self._program, self._settled = self._relief, None, None
-        self._relief = relief._replace(is_elastic=True, lines=self._cuts.lines)
-        if not relief.is_elastic or len(relief.lines) < len(self._cuts.lines):
+        if self._next.size:
+            self._side[self._next[:_NEXT_AT_ONCE]], self._next = 0.0, self._next[_NEXT_AT_ONCE:]
             return True
+        for ways in (self._cuts.ways_out[2], self._cuts.ways_out):
+            self._relief = relief._replace(is_elastic=True, lines=np.union1d(relief.lines, ways))
+            if not relief.is_elastic or len(relief.lines) < len(self._relief.lines):
+                return True
         was_warm = bool(self._of_units.any() or self._of_cuts.any())
         self._of_units[:] = self._of_cuts[:] = 0.0
         return was_warm
@@ -72,14 +76,15 @@ class WorkingSet:
         reluctance = self._reluctance(optimum, program.side)
         unsettled = None
         if smallest(reluctance.ravel()) < -_LEAST_SAVING:
-            self._revise(optimum, reluctance)
+            self._revise(optimum, frees_units=True)
             unsettled = reluctance.min(axis=-1) < -_LEAST_SAVING
         if optimum.point.line_price > min(penalties.overload, penalties.least_margin):
-            pays = np.abs(of_lines[..., 0, :]) > penalties.overload
-            pays |= -of_lines[..., 2, :] > penalties.least_margin
-            if (pays := pays & ~np.isin(program.cuts.lines, program.relief.lines)).any():
+            of_flow, of_margin = of_lines[..., 0, :], -of_lines[..., 2, :]
+            ways = [of_flow > penalties.overload, -of_flow > penalties.overload, of_margin > penalties.least_margin]
+            pays, each = np.concatenate(ways, -1), program.cuts.ways_out.ravel()
+            if (pays := pays & (each[:, None] != program.relief.lines).all(axis=1)).any():
                 self._revise(optimum)
-                lines = np.union1d(self._relief.lines, program.cuts.lines[pays.nonzero()[-1]])
+                lines = np.union1d(self._relief.lines, each[pays.nonzero()[-1]])
                 self._relief = self._relief._replace(lines=lines)
                 unsettled = pays.any(axis=-1) | (False if unsettled is None else unsettled)
         return unsettled
@@ -93,7 +98,7 @@ class WorkingSet:
 
     def free(self, optimum: Optimum, units: Mask) -> None:
         """They stay free until the next answer."""
-        self._settled = None
+        self._settled, self._linked = None, units.nonzero()[0]
         if np.count_nonzero(self._side[units]):
             self._revise(optimum)
             self._side[units] = 0.0
@@ -111,7 +116,7 @@ class WorkingSet:
         self._cuts = self._cuts.revised(network, np.ones(len(self._of_cuts), dtype=bool), line, terms)
         self._of_cuts = np.append(self._of_cuts, np.zeros(len(line)))
 
-    def _revise(self, optimum: Optimum, reluctance: Floats | None = None) -> None:
+    def _revise(self, optimum: Optimum, *, frees_units: bool = False) -> None:
         """Before a change: keep the duals, let go of what is idle, and free the units that call for it."""
         program, settled = optimum.program, self._settled
         if self._program is program:
@@ -119,18 +124,22 @@ class WorkingSet:
         self._program = None
         if settled and settled.program is program:
             self._shrink([optimum] if settled is optimum else [settled, optimum])
-        elif reluctance is not None:
-            self._free_nearest(_by_row(reluctance).min(axis=0))
+        elif frees_units:
+            self._choose_units([optimum])
+
+    def _choose_units(self, optima: list[Optimum]) -> None:
+        """Hold those that stay at a limit in all these optima of one program, and free the nearest to moving."""
+        held, reduced = optima[-1].program.side, _by_row(optima[-1].reduced[..., 0, :])[0]
+        side = np.where(held, held, np.copysign(1.0, reduced))
+        reluctance = np.vstack([self._reluctance(each, side) for each in optima]).min(axis=0)
+        self._hold(np.where(reluctance > _LEAST_SAVING, side, held))
+        self._free_nearest(reluctance)
 
     def _shrink(self, optima: list[Optimum]) -> None:
         """To what matters in any of these optima of one program."""
         self._settled, self._age, last = None, 0, optima[-1]
         cuts, relief, program = self._cuts, self._relief, last.program
-        side = np.where(program.side, program.side, np.copysign(1.0, _by_row(last.reduced[..., 0, :])[0]))
-        reluctance = np.vstack([self._reluctance(each, side) for each in optima]).min(axis=0)
-        self._hold(np.where(reluctance > _LEAST_SAVING, side, program.side))
-        self._free_nearest(reluctance)
-
+        self._choose_units(optima)
         is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
         is_own = cuts.line[:, None] == cuts.lines
         age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
@@ -141,7 +150,7 @@ class WorkingSet:
             value = np.vstack([each.value for each in optima])
             self._relief = relief._replace(
                 is_elastic=bool(program.misses_totals(value).any()),
-                lines=relief.lines[program.eased_mw(value).any(axis=(0, 1))],
+                lines=relief.lines[program.eased_mw(value).any(axis=0)],
             )
 
     def _guess(self, problem: Problem) -> None:
@@ -156,16 +165,18 @@ class WorkingSet:
         self._free_nearest(np.where(room_mw > 0, np.abs(marginal - price), np.inf))
 
     def _hold(self, side: Floats) -> None:
-        side[self._stores] = 0.0
+        side[self._stores] = side[self._linked] = 0.0
         held = side.nonzero()[0]
         self._side, self._of_units[:, held] = side, _AT_LIMIT.take(side[held] < 0, axis=1)
 
     def _free_nearest(self, reluctance: Floats) -> None:
-        """The held units that would lower the cost most, and a few that nearly would."""
-        held = (self._side * (reluctance < _NEAR * self._cost.usual_price)).nonzero()[0]
-        paying, free = int(np.count_nonzero(reluctance[held] < 0)), int(np.count_nonzero(self._side == 0))
-        count = _AT_HAND + min(paying, max(_FREED_AT_ONCE, free // 2))
-        self._side[held[reluctance[held].argsort(kind="stable")[:count]]] = 0.0
+        """The held units that would lower the cost most, and a few that nearly would. The next wait in line."""
+        held = (self._side * (reluctance < np.inf)).nonzero()[0]
+        held = held[reluctance[held].argsort(kind="stable")]
+        paying, near = reluctance[held].searchsorted([0, _NEAR * self._cost.usual_price]).tolist()
+        free = len(self._side) - int(np.count_nonzero(self._side))
+        count = min(near, _AT_HAND + min(paying, max(_FREED_AT_ONCE, free // 2)))
+        self._side[held[:count]], self._next = 0.0, held[count : count + 3 * _NEXT_AT_ONCE]
         if self._side.all():
             self._side[reluctance.argmin()] = 0.0
 
