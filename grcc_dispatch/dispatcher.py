@@ -48,8 +48,9 @@ class Dispatcher:
         )
         self._anticipated = Anticipated(model)
         self._stacks = None
-        if isinstance(self._method, ExactMethod) and self._method.daqp and stack.suits(model):
-            self._stacks = stack.Stacks(model, self._method.daqp)
+        engine = self._method.daqp if isinstance(self._method, ExactMethod) else None
+        if engine and not engine.is_stepped and stack.suits(model):
+            self._stacks = stack.Stacks(model, engine)
 
     def anticipate(self, intervals: Sequence[Moments], load_mw: Floats) -> None:
         """Prepare for dispatches on these very arrays, and these loads: it is quicker for several at once."""

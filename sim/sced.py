@@ -15,7 +15,7 @@ from sim.interval import Decision, Failure, Forecast, State, Topology
 from sim.system.loads import Loads
 from sim.system.timeline import Timeline
 
-_MOST_ANTICIPATED, _FACTORS_AT_ONCE = 96, 200_000  # intervals; and PTDFs in all of them
+_MOST_ANTICIPATED, _FIGURES_AT_ONCE = 288, 400_000  # intervals; and flows or covariances in all of them
 
 
 class RealTimeDispatch:
@@ -33,8 +33,9 @@ class RealTimeDispatch:
         self._checkpoints = timeline.steps[:: timeline.checkpoint_intervals]
         self._model, self._dispatcher = model, Dispatcher(model, penalties)
         self._caps = WindCaps(model)
-        factors = model.network.error_ptdf.size * model.settings.horizon
-        self._most_anticipated = min(_FACTORS_AT_ONCE // max(factors, 1), _MOST_ANTICIPATED)
+        errors, lines = model.network.error_ptdf.shape
+        figures = max(lines, errors**2, 1) * model.settings.horizon
+        self._most_anticipated = min(_FIGURES_AT_ONCE // figures, _MOST_ANTICIPATED)
         self._anticipated = range(0)
 
     def open(self, step: int, forecasts: list[Forecast], output_mw: Floats | None) -> State:

@@ -51,7 +51,9 @@ class DaqpEngine:
         self._cost, self._solver = ConvexCost(model), Daqp(sing_tol=_LEAST_PIVOT)
         is_curved = np.mean(model.objective.costs.quadratic > 0) >= 0.9
         self._most_free = _MOST_CURVED_UNITS if is_curved else _MOST_FREE_UNITS
-        self._most_lines = np.inf if is_curved or len(model.agc) <= _MOST_FREE_UNITS else _MOST_LINES
+        self.is_stepped = not is_curved and len(model.agc) >= _LEAST_LINEAR_FLEET
+        """Whether the units near the margin change from one interval to the next, as in a long merit order."""
+        self._most_lines = _MOST_LINES if self.is_stepped else np.inf
         self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
         k = np.concatenate([model.margins.k.capacity, model.margins.k.adjustment])
         self._dearest_share = self._penalties.least_margin * k[k > 0].min(initial=0.5)

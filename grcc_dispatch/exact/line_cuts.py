@@ -29,7 +29,8 @@ class LineCuts:
             self.ptdf = network.ptdf(self.lines)
             self.of_units = np.ascontiguousarray(network.of_units(self.lines, self.ptdf))
         is_own = line[:, None] == self.lines
-        self._by_line = flow, lever, relief, residual = terms[:, :, None] * is_own
+        flow, lever, relief, residual = terms[:, :, None] * is_own
+        self._priced = -np.concatenate([flow, lever, is_own * np.hypot(terms[1], terms[3])[:, None]], axis=1)
         self.weights: Floats = np.concatenate([flow, lever, relief], axis=1)
         """For each row, a column for each line's flow, then for its lever, and then for its relief."""
         room = np.concatenate([-flow, -lever, -residual, is_own], axis=1)
@@ -72,7 +73,5 @@ class LineCuts:
 
     def prices(self, dual: Floats) -> tuple[Floats, LinePrices]:
         """What these duals add at each bus to the prices of energy and of a share, and the lines' own."""
-        flow, lever, _, residual = self._by_line
-        prices = -np.array([dual.dot(flow), dual.dot(lever), dual.dot(np.hypot(lever, residual))])
-        prices = prices.swapaxes(0, -2)
+        prices = dual.dot(self._priced).reshape(*dual.shape[:-1], 3, -1)
         return prices[..., :2, :] @ self.ptdf, (self.lines, prices[..., ::2, :])

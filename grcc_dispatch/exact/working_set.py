@@ -80,7 +80,11 @@ class WorkingSet:
             unsettled = reluctance.min(axis=-1) < -_LEAST_SAVING
         if optimum.point.line_price > min(penalties.overload, penalties.least_margin):
             of_flow, of_margin = of_lines[..., 0, :], -of_lines[..., 2, :]
-            ways = [of_flow > penalties.overload, -of_flow > penalties.overload, of_margin > penalties.least_margin]
+            ways = [
+                of_flow > penalties.overload,
+                -of_flow > penalties.overload,
+                of_margin > penalties.least_margin,
+            ]
             pays, each = np.concatenate(ways, -1), program.cuts.ways_out.ravel()
             if (pays := pays & (each[:, None] != program.relief.lines).all(axis=1)).any():
                 self._revise(optimum)

@@ -21,6 +21,7 @@ from grcc_dispatch.grid.model import Grid
 from grcc_dispatch.grid.validation import island_labels
 from grcc_dispatch.records import pair_name
 
+_FEW_ERRORS = 32
 _MANY_ERRORS = 200  # from here on it pays to add up the covariances of farms at one bus
 
 
@@ -108,12 +109,15 @@ class Network:
     def flow_variance(self, covariance: Floats) -> Floats:
         """Of each line's flow, if the load centre took up the errors. A row for each of these covariances."""
         ptdf, ones = self.error_ptdf, self.error_ones
+        if len(ptdf) < min(len(covariance), _FEW_ERRORS):  # one product then serves all intervals
+            one, other = np.nonzero(np.tri(len(ptdf)))
+            of_pairs: Floats = covariance[:, one, other] * (2 - (one == other))
+            return of_pairs @ np.concatenate([row * ptdf[: last + 1] for last, row in enumerate(ptdf)])
         if self._places:
             first, at_place = self._places
             ptdf, ones = ptdf[first], ones[first]
             covariance = np.array([at_place @ (at_place @ each).T for each in covariance])
-        variance: Floats = ones @ (covariance @ ptdf * ptdf)
-        return variance
+        return np.array([ones.dot(each.dot(ptdf) * ptdf) for each in covariance])
 
     def ptdf(self, lines: Integers, buses: Integers | None = None) -> Floats:
         """MW on each of these lines (rows) per MW injected at each of these buses (columns), or at all."""

@@ -25,7 +25,8 @@ from sim.study.snapshots import snapshot_of
 
 _log = logging.getLogger("grcc")
 _MOST_FALLBACK_WARNINGS = 5
-_COVARIANCES_HELD = 3_000_000  # numbers. Above 100 farms, the accounts are done more often than once a day
+# Numbers. Above 100 farms or 350 buses, the accounts are done more often than once a day.
+_COVARIANCES_HELD, _PRICES_HELD = 3_000_000, 100_000
 
 
 def schemas_of(assembly: Assembly) -> dict[str, pa.Schema]:
@@ -55,7 +56,8 @@ class Recorder:
         self._tables = Tables(writer.schemas, [farm.name for farm in self._study.farms], self._limits)
         self._manifest = describe_run(assembly, self._limits, plugins)
         self._errors = len(assembly.model.network.error_ptdf)
-        self._most_pending = max(_COVARIANCES_HELD // max(self._errors, 1) ** 2, 1)
+        for_covariances = _COVARIANCES_HELD // max(self._errors, 1) ** 2
+        self._most_pending = max(min(for_covariances, _PRICES_HELD // assembly.model.network.bus_count), 1)
         self._pending: list[Interval] = []
         self._checkpoint_intervals = self._timeline.checkpoint_intervals
         self._fallbacks = 0
