@@ -52,7 +52,7 @@ class DaqpEngine:
         is_curved = np.mean(model.objective.costs.quadratic > 0) >= 0.9
         self._most_free = _MOST_CURVED_UNITS if is_curved else _MOST_FREE_UNITS
         self.is_stepped = not is_curved and len(model.agc) >= _LEAST_LINEAR_FLEET
-        """Whether the units near the margin change from one interval to the next, as in a long merit order."""
+        """Whether the units near the margin keep changing, as in a long merit order."""
         self._most_lines = _MOST_LINES if self.is_stepped else np.inf
         self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
         k = np.concatenate([model.margins.k.capacity, model.margins.k.adjustment])

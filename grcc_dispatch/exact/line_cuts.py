@@ -39,7 +39,7 @@ class LineCuts:
 
     @property
     def ways_out(self) -> Integers:
-        """The numbers of the lines' reliefs, in three rows: overload forward, in reverse, and margin given up."""
+        """The numbers of the lines' reliefs, in three rows: overload forward, in reverse, and margin."""
         return 3 * self.lines + np.arange(3)[:, None]
 
     @classmethod

@@ -57,7 +57,7 @@ class WorkingSet:
             self._revise(optimum)
 
     def widen(self) -> bool:
-        """After a failure: free more units, then allow ways out, then start cold. False if all that is done."""
+        """After a failure: free more units, then allow ways out, then start cold. False after that."""
         relief, self._program, self._settled = self._relief, None, None
         if self._next.size:
             self._side[self._next[:_NEXT_AT_ONCE]], self._next = 0.0, self._next[_NEXT_AT_ONCE:]
@@ -132,7 +132,7 @@ class WorkingSet:
             self._choose_units([optimum])
 
     def _choose_units(self, optima: list[Optimum]) -> None:
-        """Hold those that stay at a limit in all these optima of one program, and free the nearest to moving."""
+        """Hold those at a limit in all these optima of one program, and free the nearest to moving."""
         held, reduced = optima[-1].program.side, _by_row(optima[-1].reduced[..., 0, :])[0]
         side = np.where(held, held, np.copysign(1.0, reduced))
         reluctance = np.vstack([self._reluctance(each, side) for each in optima]).min(axis=0)
@@ -174,7 +174,7 @@ class WorkingSet:
         self._side, self._of_units[:, held] = side, _AT_LIMIT.take(side[held] < 0, axis=1)
 
     def _free_nearest(self, reluctance: Floats) -> None:
-        """The held units that would lower the cost most, and a few that nearly would. The next wait in line."""
+        """The held units that would lower the cost most, and a few that nearly would. More wait in line."""
         held = (self._side * (reluctance < np.inf)).nonzero()[0]
         held = held[reluctance[held].argsort(kind="stable")]
         paying, near = reluctance[held].searchsorted([0, _NEAR * self._cost.usual_price]).tolist()
