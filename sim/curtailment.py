@@ -101,24 +101,23 @@ def delivered(conditions: Conditions, forecast: Forecast, caps_mw: Floats, widen
     The caps are applied to the recent errors, each rescaled to today's moments. The part of a shortfall that
     moves with the farm's own error keeps the estimated correlations, and the rest has those of the sample.
     """
-    if not (farms := np.flatnonzero(np.isfinite(caps_mw))).size:
+    if not (farms := np.isfinite(caps_mw).nonzero()[0]).size:
         return conditions
-    mean_mw, deviation_mw = (
-        forecast.estimated[0][farms],
-        np.sqrt(np.abs(forecast.estimated[1].diagonal()[farms])),
-    )
-    wind_mw = conditions.wind_mw[farms] + mean_mw + deviation_mw * forecast.recent_errors(farms)
-    short_mw = np.minimum(np.maximum(wind_mw, 0.0) - caps_mw[farms], 0.0)
-    usual_mw = short_mw.mean(axis=0)
-    wind_mw, short_mw = wind_mw - wind_mw.mean(axis=0), short_mw - usual_mw
-    slope = (short_mw * wind_mw).sum(axis=0) / np.maximum((wind_mw * wind_mw).sum(axis=0), 1e-18)
-    rest_mw = widening * (short_mw - slope * wind_mw)
+    mean_mw, variance = forecast.estimated[0][farms], forecast.estimated[1].diagonal()[farms]
+    wind_mw = np.sqrt(np.abs(variance))[:, None] * forecast.recent_errors(farms)
+    wind_mw += (conditions.wind_mw[farms] + mean_mw)[:, None]
+    short_mw = np.minimum(np.maximum(wind_mw, 0.0) - caps_mw[farms, None], 0.0)
+    weight = np.full(wind_mw.shape[1], 1 / wind_mw.shape[1])
+    usual_mw = short_mw.dot(weight)
+    wind_mw, short_mw = wind_mw - wind_mw.dot(weight)[:, None], short_mw - usual_mw[:, None]
+    slope = (short_mw * wind_mw).dot(weight) / np.maximum((wind_mw * wind_mw).dot(weight), 1e-20)
+    rest_mw = short_mw - slope[:, None] * wind_mw
 
     kept, means_mw = np.ones(len(conditions.mean_mw)), conditions.mean_mw.copy()
     kept[farms] = slope
     means_mw[farms] = usual_mw + slope * (conditions.mean_mw[farms] - mean_mw)  # a policy may shift the mean
-    covariance = conditions.covariance * np.outer(kept, kept)
-    covariance[np.ix_(farms, farms)] += rest_mw.T @ rest_mw / len(rest_mw)
+    covariance = conditions.covariance * (kept[:, None] * kept)
+    covariance[farms[:, None], farms] += rest_mw.dot(rest_mw.T) * (widening**2 / len(weight))
     return conditions._replace(mean_mw=means_mw, covariance=covariance)
 
 

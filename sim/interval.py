@@ -18,7 +18,7 @@ class Forecast(NamedTuple):
     load_mw: Floats  # by zone
     estimated: tuple[Floats, Floats]
     dispatched: tuple[Floats, Floats]  # the same, unless a policy has stretched them
-    recent_errors: Callable[[Integers], Floats]  # of the series asked for, in estimated deviations
+    recent_errors: Callable[[Integers], Floats]  # a row for each series asked for, in estimated deviations
     gammas: tuple[float, float] | None = None  # if they are automatic
 
 

@@ -7,7 +7,7 @@ where the curvature that DAQP needs could cost more than the gap, and where too 
 import numpy as np
 
 from grcc_dispatch.answer import Answer, Prices, assess
-from grcc_dispatch.arrays import Floats, Mask, any_along
+from grcc_dispatch.arrays import Floats, Mask, any_along, largest, smallest
 from grcc_dispatch.constraints import families_of
 from grcc_dispatch.constraints.rows.cuts import LEAST_GAP_PER_HOUR, is_broken
 from grcc_dispatch.exact.convex_cost import ConvexCost
@@ -47,7 +47,7 @@ class DaqpEngine:
     ) -> None:
         self._model, self._is_priced, self._gap = model, penalties is not None, gap
         self._penalties = penalties or Penalties()  # under hard limits they only lead to the units wanted
-        self._may_curtail = self._is_priced and curtail and len(model.network.farm_rows) <= _MOST_FARMS
+        self._may_curtail = curtail and len(model.network.farm_rows) <= _MOST_FARMS
         self._cost, self._solver = ConvexCost(model), Daqp(sing_tol=_LEAST_PIVOT)
         is_curved = np.mean(model.objective.costs.quadratic > 0) >= 0.9
         self._most_free = _MOST_CURVED_UNITS if is_curved else _MOST_FREE_UNITS
@@ -66,26 +66,26 @@ class DaqpEngine:
         if self._rest >= 0 or any(each.reach != 1 for each in (problem, *problem.later)):
             return None
         stack, links = (horizon_stack(problem), Links(problem)) if problem.later else (problem, None)
-        self._working = working = self._working or WorkingSet(
-            problem, self._cost, self._penalties, may_curtail=self._may_curtail
-        )
+        self._working = working = self._working or WorkingSet(problem, self._cost, self._penalties)
         for _ in range(_MOST_ROUNDS):
             if (optimum := self._optimum(working, stack, links)) is None:
                 break
             if working.release(optimum) is not None:
                 continue
-            added = self._added_prices(optimum)
-            if self._pays_to_curtail(optimum, added).any() and working.allow_curtailment(optimum):
+            if self._would_curtail(optimum, price := self._bus_prices(optimum)) is not None:
+                if not self._may_curtail:
+                    return None
+                working.allow_curtailment(optimum)
                 continue
             is_spread = self._spread(optimum, 0 if links else _ALL)
             answer = assess(stack, optimum.point)
-            if is_cut := (broken := is_broken(answer, self._allowed_gap(optimum))).any():
+            if is_cut := np.count_nonzero(broken := is_broken(answer, self._allowed_gap(optimum))):
                 working.cut(optimum, answer, broken)
             if links and (links.is_joined.any() or not is_cut) and links.link(optimum.point.expected_mw):
                 working.free(optimum, links.units)
             elif not is_cut:
                 working.settle(optimum)
-                if not self._stands(optimum, added).all():
+                if not self._stands(optimum, price):
                     return None
                 plan = answer.split((problem, *problem.later)) if links else [answer]
                 plan[0].point.prices = self.prices(optimum, 0 if links else _ALL)
@@ -110,13 +110,15 @@ class DaqpEngine:
             working.cut(optimum, answer, broken)
         elif paying is None:
             working.settle(optimum)
-        stands = is_spread & self._stands(optimum, self._added_prices(optimum))
+        stands = np.full(len(is_open), self._stands(optimum, price := self._bus_prices(optimum))) & is_spread
+        if (curtails := self._would_curtail(optimum, price)) is not None:
+            stands &= ~curtails
         return optimum, answer, is_open | (False if paying is None else paying), stands
 
     def prices(self, optimum: Optimum, intervals: int | slice) -> Prices:
         scale, congestion, lines = np.asarray(optimum.problem.scale)[..., None][intervals], None, None
         of_totals, of_cuts = -optimum.of_totals[intervals], optimum.of_cuts[intervals]
-        if np.count_nonzero(of_cuts):
+        if optimum.point.line_price and np.count_nonzero(of_cuts):
             congestion, lines = optimum.program.cuts.prices(of_cuts)
             congestion[..., 1, :] *= scale
         of_totals[..., 1:] *= scale
@@ -149,36 +151,36 @@ class DaqpEngine:
     def _allowed_gap(self, optimum: Optimum) -> float:
         return max(self._gap * optimum.point.objective, LEAST_GAP_PER_HOUR)
 
-    def _added_prices(self, optimum: Optimum) -> Floats:
-        """The price of energy at each bus."""
-        energy, losses = -optimum.of_totals[..., :1], optimum.problem.losses
-        price: Floats = energy - optimum.of_lines[..., 0, :].dot(optimum.program.cuts.ptdf)
-        return price - energy * losses.factors if losses else price
+    def _bus_prices(self, optimum: Optimum) -> Floats:
+        """Of energy. There is one column for all buses, if they have the same."""
+        price = energy = -optimum.of_totals[..., :1]
+        if optimum.point.line_price:
+            price = price - optimum.of_lines[..., 0, :].dot(optimum.program.cuts.ptdf)
+        return price - energy * optimum.problem.losses.factors if optimum.problem.losses else price
 
-    def _pays_to_curtail(self, optimum: Optimum, price: Floats) -> Mask:
-        at_farms = price.take(self._model.network.farm_rows, -1)
-        pays: Mask = np.minimum.reduce(at_farms, -1, initial=0.0) < -self._penalties.curtailment
-        return pays
+    def _would_curtail(self, optimum: Optimum, price: Floats) -> Mask | None:
+        """The intervals in which that pays but the program cannot, if any."""
+        least = -self._penalties.curtailment
+        if not self._is_priced or optimum.program.relief.curtails or smallest(price) >= least:
+            return None
+        pays = any_along(price.take(self._model.network.farm_rows, -1, mode="clip") < least, -1)
+        return pays if pays.any() else None
 
-    def _stands(self, optimum: Optimum, price: Floats) -> Mask:
-        """False where what the program lacks could change the answer."""
+    def _stands(self, optimum: Optimum, price: Floats) -> bool:
+        """False if anything else that the program lacks could change an answer."""
         program, problem, point, penalties = optimum.program, optimum.problem, optimum.point, self._penalties
-        fails = np.asarray(self._cost.most_added(problem) > self._allowed_gap(optimum))
-        if program.relief.is_elastic:
-            fails = fails | program.misses_totals(optimum.value)
+        if self._cost.most_added(problem) > self._allowed_gap(optimum) or program.misses_totals(
+            optimum.value
+        ):
+            return False
         if point.line_relief_mw is not None and (penalties.margin_steps or not self._is_priced):
-            fails = fails | point.line_relief_mw.any(axis=-1)
+            return False
         if both := self._model.margins.both:
             middle_mw, half_mw = problem.capacity_band()
-            needed_mw = both.capacity.half_width(point.expected_mw - middle_mw, point.share)
-            fails = fails | (needed_mw > half_mw + 1e-5).any(axis=-1)
-        if self._is_priced:
-            fails = fails | (
-                (np.minimum.reduce(optimum.reduced[..., 1, :] * problem.agc, -1) < -self._dearest_share)
-                | (np.maximum.reduce(price, -1) > penalties.shed)
-                | (optimum.of_totals[..., 0] > penalties.surplus)
-            )
-            if not program.relief.curtails:
-                fails = fails | self._pays_to_curtail(optimum, price)
-        stands: Mask = ~fails
-        return stands
+            if largest(both.capacity.half_width(point.expected_mw - middle_mw, point.share) - half_mw) > 1e-5:
+                return False
+        return not self._is_priced or (
+            smallest(optimum.reduced[..., 1, :] * problem.agc) >= -self._dearest_share
+            and largest(price) <= penalties.shed
+            and largest(optimum.of_totals[..., :1]) <= penalties.surplus
+        )

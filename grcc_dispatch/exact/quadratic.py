@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grcc_dispatch.answer import Point
-from grcc_dispatch.arrays import Floats, Integers, Mask, any_along, largest
+from grcc_dispatch.arrays import Floats, Integers, largest, smallest
 from grcc_dispatch.exact.convex_cost import ConvexCost
 from grcc_dispatch.exact.line_cuts import LineCuts
 from grcc_dispatch.problem import Problem
@@ -66,62 +66,73 @@ class IntervalProgram:
     ) -> None:
         """`side` is 1 for a unit that is held at its lower limit, −1 at its upper, and 0 for a free one."""
         self._model = model = problem.model
-        self.cost, self.side, self.cuts, self.relief, self.losses = cost, side, cuts, relief, problem.losses
+        self.cost, self.side, self.cuts, self.relief = cost, side, cuts, relief
         self.free = free = (side == 0).nonzero()[0]
         self._is_low, self._is_held = side > 0, np.abs(side)
         self._stores = stores = model.storage.units if model.storage else free[:0]
-        self._discharging = free.searchsorted(stores)
-        farms = model.network.farm_rows[: None if relief.curtails else 0]
-        counts = [len(free), len(free), len(stores), len(farms), 3 * relief.is_elastic, len(relief.lines)]
-        counts += [2, len(cuts.line), len(free), len(free)]
-        parts = _slices(counts)
+        self._discharging, self._places = free.searchsorted(stores), np.concatenate([free, free + len(side)])
+        self._farm_rows = model.network.farm_rows[: None if relief.curtails else 0]
+        counts = [len(free), len(free), len(stores), len(self._farm_rows), 3 * relief.is_elastic]
+        parts = _slices([*counts, len(relief.lines), 2, len(cuts.line), len(free), len(free)])
         self._outputs, self._shares, self._charging, self._curtailed, self.elastic, self.eased = parts[:6]
         self.totals, self.cut_rows, self._ceilings, self._floors = parts[6:]
-        self._places = np.concatenate([free, free + len(side)])
-        size = self.totals.start
-
-        self._delivery = problem.delivery(model.network.units.bus_rows)
-        self._held_delivery = self._delivery * self._is_held
-        sums = np.zeros((2 + 3 * len(cuts.lines), size))  # the totals, and each line's flow, lever and relief
-        flow, lever, margin = sums[2:].reshape(3, -1, size)
-        sums[0, self._outputs], sums[1, self._shares] = self._delivery[free], 1.0
-        flow[:, self._outputs] = lever[:, self._shares] = cuts.of_units.take(free, axis=1)
-        sums[:, self._charging] = sums[:, self._discharging]
-        self._gradient, self._curvature = np.zeros(size), np.zeros(size)
-        if relief.curtails:
-            sums[0, self._curtailed], flow[:, self._curtailed] = (
-                -problem.delivery(farms),
-                -cuts.ptdf[:, farms],
-            )
-            self._gradient[self._curtailed] = penalties.curtailment
-        if relief.is_elastic:
-            sums[:2, self.elastic] = [[1, -1, 0], [0, 0, 1]]
-            self._gradient[self.elastic] = penalties.shed, penalties.surplus, penalties.shed
-        if relief.lines.size:
-            line, way = np.divmod(relief.lines, 3)
-            is_own = cuts.lines[:, None] == line
-            flow[:, self.eased], margin[:, self.eased] = is_own * _OF_FLOW[way], is_own * (way == 2)
-            self._gradient[self.eased] = np.where(way == 2, penalties.least_margin, penalties.overload)
-        self._curvature[:] = _RELIEF_CURVATURE * np.maximum(self._gradient, 1.0)
-        for own, of_all in ((self._gradient, cost.gradient), (self._curvature, cost.curvature)):
-            own[: self._shares.stop], own[self._charging] = of_all.take(self._places), of_all[0, stores]
-        self._stored_value: list[float] = []
-
-        capacity, each = np.zeros((2, len(free), size)), np.arange(len(free))
-        capacity[:, each, each] = capacity[:, self._discharging, np.arange(size)[self._charging]] = 1.0
-        self._expected = capacity[0].copy()
-        capacity[:, each, each + len(free)] = model.margins.k.capacity[free] * [[1], [-1]]
-        self._sums = sums
-        self._rows = np.concatenate([sums[:2], cuts.weights.dot(sums[2:]), *capacity])
         self.biased: Floats | None = None  # 1 for each free unit whose variable is p
         if not model.objective.is_expected:
             self.biased = np.ones(len(free))
             self.biased[self._discharging] = 0.0
 
         self._lower, self._upper = np.full((2, self._floors.stop), [[-INFINITY], [INFINITY]])
-        self._lower[self._shares] = self._lower[self._curtailed.start : size] = 0.0
+        self._lower[self._shares] = self._lower[self._curtailed.start : self.totals.start] = 0.0
         self._lower[self._discharging] = self._upper[self._charging] = 0.0
         self._lower[self.cut_rows][cuts.is_plain] = 0.0
+        self._set_costs(penalties)
+        self._set_rows()
+        self._count_losses(problem)
+
+    def _set_costs(self, penalties: Penalties) -> None:
+        self._gradient = gradient = np.zeros(self.totals.start)
+        gradient[self._curtailed] = penalties.curtailment
+        if self.relief.is_elastic:
+            gradient[self.elastic] = penalties.shed, penalties.surplus, penalties.shed
+        gradient[self.eased] = np.where(
+            self.relief.lines % 3 == 2, penalties.least_margin, penalties.overload
+        )
+        self._curvature = _RELIEF_CURVATURE * np.maximum(gradient, 1.0)
+        for own, of_all in ((gradient, self.cost.gradient), (self._curvature, self.cost.curvature)):
+            own[: self._shares.stop], own[self._charging] = of_all.take(self._places), of_all[0, self._stores]
+        self._stored_value: list[float] = []
+
+    def _set_rows(self) -> None:
+        free, cuts, size = self.free, self.cuts, self.totals.start
+        totals = np.zeros((2, size))
+        totals[1, self._shares] = 1.0
+        if self.relief.is_elastic:
+            totals[:, self.elastic] = [[1, -1, 0], [0, 0, 1]]
+
+        self._of_lines = np.zeros((3 * len(cuts.lines), size))
+        flow, lever, margin = self._of_lines.reshape(3, -1, size)
+        flow[:, self._outputs] = lever[:, self._shares] = cuts.of_units.take(free, axis=1)
+        flow[:, self._charging] = flow[:, self._discharging]
+        flow[:, self._curtailed] = -cuts.ptdf.take(self._farm_rows, axis=1)
+        if self.relief.lines.size:
+            line, way = np.divmod(self.relief.lines, 3)
+            is_own = cuts.lines[:, None] == line
+            flow[:, self.eased], margin[:, self.eased] = is_own * _OF_FLOW[way], is_own * (way == 2)
+
+        capacity, each = np.zeros((2, len(free), size)), np.arange(len(free))
+        capacity[:, each, each] = capacity[:, self._discharging, np.arange(size)[self._charging]] = 1.0
+        self._expected = capacity[0].copy()
+        capacity[:, each, each + len(free)] = self._model.margins.k.capacity[free] * [[1], [-1]]
+        self._rows: Floats = np.concatenate([totals, cuts.weights.dot(self._of_lines), *capacity])
+
+    def _count_losses(self, problem: Problem) -> None:
+        self._losses, self._delivery = problem.losses, problem.delivery(self._model.network.units.bus_rows)
+        self._held_delivery, balance = self._delivery * self._is_held, self._rows[0]
+        balance[self._outputs], balance[self._charging] = (
+            self._delivery[self.free],
+            self._delivery[self._stores],
+        )
+        balance[self._curtailed] = -problem.delivery(self._farm_rows)
 
     def join(self, of_units: Floats, of_cuts: Floats) -> Floats:
         """Duals from which to start, with no relief in use. `split` explains the parts."""
@@ -142,6 +153,9 @@ class IntervalProgram:
 
     def stated(self, problem: Problem, held_mw: Floats) -> QuadraticProgram:
         conditions, free, count = problem.conditions, self.free, len(self.cuts.line)
+        if not problem.has_loss_factors(self._losses):
+            self._rows = self._rows.copy()  # DAQP is told of a change by a new array
+            self._count_losses(problem)
         lower, upper = bounds = np.empty((2, *held_mw.shape[:-1], len(self._lower)))
         lower[...], upper[...] = self._lower, self._upper
         upper[..., self._shares] = problem.share_limit.take(free, -1)
@@ -178,8 +192,10 @@ class IntervalProgram:
 
         of_totals, of_cuts = dual[..., self.totals, None], dual[..., self.cut_rows]
         of_lines = of_cuts.dot(cuts.weights).reshape(*stack, 3, -1)
-        reduced = of_lines[..., :2, :] @ cuts.of_units + of_totals + marginal
-        if self.losses:
+        reduced = of_totals + marginal
+        if line_price := largest(np.add.reduce(np.abs(of_cuts), -1)):
+            reduced += of_lines[..., :2, :] @ cuts.of_units
+        if self._losses:
             reduced[..., 0, :] += of_totals[..., 0, :] * (self._delivery - 1)
         np.maximum(share, 0.0, out=share)
         if self.biased is not None:
@@ -189,8 +205,7 @@ class IntervalProgram:
         if self._stores.size:
             expected_mw.T[self._stores] += value.T[self._charging]
 
-        price = np.add.reduce(np.abs(of_cuts), -1)
-        point = Point(expected_mw, share, -largest(-np.abs(objective).ravel()), largest(price.ravel()))
+        point = Point(expected_mw, share, smallest(abs(objective)), line_price)
         if self.relief.curtails and (curtailed_mw := _unless_negligible(value[..., self._curtailed])).any():
             point.curtailed_mw = np.minimum(curtailed_mw, stated.upper[..., self._curtailed])
         if self.relief.lines.size and (eased_mw := self.eased_mw(value)).any():
@@ -201,8 +216,8 @@ class IntervalProgram:
     def eased_mw(self, value: Floats) -> Floats:
         return _unless_negligible(value[..., self.eased])
 
-    def misses_totals(self, value: Floats) -> Mask:
-        return any_along(value[..., self.elastic] > NEGLIGIBLE_MW, -1)
+    def misses_totals(self, value: Floats) -> bool:
+        return largest(value[..., self.elastic]) > NEGLIGIBLE_MW
 
     def share_rows(self) -> Floats:
         """The free units' shares in their total and in the cuts."""
@@ -221,16 +236,17 @@ class IntervalProgram:
 
     def factored_cuts(self, problem: Problem) -> tuple[Floats, Floats]:
         """The rows of the lines' flows, levers and reliefs, and the weights that make the cuts of them."""
-        is_used = self._sums[2:].any(axis=1)
-        return self._at_base_points(self._sums[2:][is_used], problem), self.cuts.weights[:, is_used]
+        is_used = self._of_lines.any(axis=1)
+        return self._at_base_points(self._of_lines[is_used], problem), self.cuts.weights[:, is_used]
 
     def _at_base_points(self, rows: Floats, problem: Problem) -> Floats:
         """These rows with q = p − bias·y. In a stack, each interval then has its own."""
         if self.biased is None:
             return rows
-        tilt = np.zeros(rows.shape)
-        tilt[:, self._shares] = rows[:, self._outputs] * self.biased
-        tilted: Floats = rows - np.multiply.outer(problem.mean_mw / problem.scale, tilt)
+        tilt = np.multiply.outer(problem.mean_mw / problem.scale, rows[:, self._outputs] * self.biased)
+        tilted = np.empty((*tilt.shape[:-1], rows.shape[1]))
+        tilted[...] = rows
+        tilted[..., self._shares] -= tilt
         return tilted
 
 

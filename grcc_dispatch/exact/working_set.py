@@ -7,7 +7,7 @@ would rather move. So the program's size follows the units near the margin, and 
 import numpy as np
 
 from grcc_dispatch.answer import Answer
-from grcc_dispatch.arrays import Floats, Mask, any_along, largest, smallest
+from grcc_dispatch.arrays import Floats, Integers, Mask, any_along, largest, smallest
 from grcc_dispatch.exact.convex_cost import ConvexCost
 from grcc_dispatch.exact.line_cuts import LineCuts
 from grcc_dispatch.exact.quadratic import IntervalProgram, Optimum, Relief
@@ -24,27 +24,22 @@ _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held
 
 
 class WorkingSet:
-    def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties, *, may_curtail: bool) -> None:
+    def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties) -> None:
         self._model, self._cost, self._penalties = first.model, cost, penalties
-        self._may_curtail, self._relief, self._cuts = (
-            may_curtail,
-            Relief(),
-            LineCuts.none(first.model.network),
-        )
+        self._relief, self._cuts = Relief(), LineCuts.none(first.model.network)
         self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)
         self._side, self._of_cuts = np.zeros(len(first.model.agc)), np.empty(0)
         self._of_units = np.zeros((4, len(self._side)))  # the duals from which to start
         self._program: IntervalProgram | None = None
         self._settled: Optimum | None = None  # the last answer, until the set has shrunk to it
         self._age, self._linked = 0, self._stores
+        self._next: Integers = self._stores[:0]  # the held units to free first, should the free ones not do
         self._guess(first)
 
     def program(self, problem: Problem) -> tuple[IntervalProgram, Floats | None]:
         """With the duals from which to start, if it is a new one."""
-        if self._program and problem.has_loss_factors(self._program.losses):
+        if self._program:
             return self._program, None
-        if self._program and self._settled:
-            self._revise(self._settled)
         self._program = IntervalProgram(
             problem, self._cost, self._penalties, self._side.copy(), self._cuts, self._relief
         )
@@ -75,7 +70,7 @@ class WorkingSet:
         program, penalties, of_lines = optimum.program, self._penalties, optimum.of_lines
         reluctance = self._reluctance(optimum, program.side)
         unsettled = None
-        if smallest(reluctance.ravel()) < -_LEAST_SAVING:
+        if smallest(reluctance) < -_LEAST_SAVING:
             self._revise(optimum, frees_units=True)
             unsettled = reluctance.min(axis=-1) < -_LEAST_SAVING
         if optimum.point.line_price > min(penalties.overload, penalties.least_margin):
@@ -93,12 +88,9 @@ class WorkingSet:
                 unsettled = pays.any(axis=-1) | (False if unsettled is None else unsettled)
         return unsettled
 
-    def allow_curtailment(self, optimum: Optimum) -> bool:
-        if self._relief.curtails or not self._may_curtail:
-            return False
+    def allow_curtailment(self, optimum: Optimum) -> None:
         self._revise(optimum)
         self._relief = self._relief._replace(curtails=True)
-        return True
 
     def free(self, optimum: Optimum, units: Mask) -> None:
         """They stay free until the next answer."""
@@ -153,7 +145,7 @@ class WorkingSet:
         if relief.is_elastic or relief.lines.size:
             value = np.vstack([each.value for each in optima])
             self._relief = relief._replace(
-                is_elastic=bool(program.misses_totals(value).any()),
+                is_elastic=program.misses_totals(value),
                 lines=relief.lines[program.eased_mw(value).any(axis=0)],
             )
 

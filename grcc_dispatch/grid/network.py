@@ -112,7 +112,8 @@ class Network:
         if len(ptdf) < min(len(covariance), _FEW_ERRORS):  # one product then serves all intervals
             one, other = np.nonzero(np.tri(len(ptdf)))
             of_pairs: Floats = covariance[:, one, other] * (2 - (one == other))
-            return of_pairs @ np.concatenate([row * ptdf[: last + 1] for last, row in enumerate(ptdf)])
+            products: Floats = np.concatenate([row * ptdf[: last + 1] for last, row in enumerate(ptdf)])
+            return of_pairs @ products
         if self._places:
             first, at_place = self._places
             ptdf, ones = ptdf[first], ones[first]

@@ -14,21 +14,16 @@ class RecentErrors:
         """It keeps enough for about four of them to lie beyond the quantile at ε."""
         self._length, self._delay = int(min(max(4 / epsilon, _LEAST_KEPT), _MOST_KEPT)), delay
         blocks = (self._length + delay) // BLOCK_ROWS + 2  # a ring, whose end no block straddles
-        self._surprise_mw, self._variance = np.zeros((2, blocks * BLOCK_ROWS, size))
+        self._errors = np.zeros((size, blocks * BLOCK_ROWS))
 
     def add(self, block: Block) -> None:
-        first = block.rows.start % len(self._variance)
-        places = slice(first, first + len(block.rows))
-        self._surprise_mw[places], self._variance[places] = block.error_mw - block.mean_mw, block.variance
+        first = block.rows.start % self._errors.shape[1]
+        errors = (block.error_mw - block.mean_mw) / np.maximum(np.sqrt(np.abs(block.variance)), 1e-6)
+        self._errors[:, first : first + len(block.rows)] = errors.clip(-_FARTHEST, _FARTHEST).T
 
     def standardised(self, step: int, series: Integers) -> Floats:
-        """A row for each error known at this step, and a column for each series. Gaussian ones at first."""
+        """A row for each series, and a column for each error known at this step. Gaussian ones at first."""
         if (known := step - self._delay) < _LEAST_USED:
             draws = np.random.default_rng(0).standard_normal((_LEAST_KEPT // 2, len(series)))
-            return np.vstack([draws, -draws])
-        places = np.arange(max(known - self._length, 0), known) % len(self._variance)
-        surprise_mw, variance = (
-            each[:, series].take(places, 0) for each in (self._surprise_mw, self._variance)
-        )
-        errors: Floats = surprise_mw / np.maximum(np.sqrt(np.abs(variance)), 1e-6)
-        return errors.clip(-_FARTHEST, _FARTHEST)
+            return np.vstack([draws, -draws]).T
+        return self._errors[series].take(np.arange(max(known - self._length, 0), known), 1, mode="wrap")

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from grcc_dispatch import DispatchSettings, Penalties, load_grid
+from grcc_dispatch import Buses, DispatchSettings, Grid, Lines, Penalties, Units, load_grid
 from grcc_dispatch.dispatcher import Dispatcher
 from grcc_dispatch.exact.method import ExactMethod
+from grcc_dispatch.grid.storage import Storage
 from grcc_dispatch.model import build_model
 from grcc_dispatch.records import Conditions
 from tests.oracle import Oracle, random_grid, random_settings
@@ -115,8 +116,8 @@ def test_held_units_are_freed_as_the_load_climbs_and_every_figure_is_as_without_
     for one, other in zip(ours, map(Dispatcher(model, PENALTIES).solve, intervals), strict=True):
         for name in one.__slots__:
             mine, theirs = getattr(one, name), getattr(other, name)
-            if name == "_line_prices" and mine:
-                mine, theirs = (prices @ np.eye(186)[lines] for lines, prices in (mine, theirs))
+            if name == "_line_prices" and mine:  # of the flows: a deviation of 0 has no single price
+                mine, theirs = (prices[0] @ np.eye(186)[lines] for lines, prices in (mine, theirs))
             if name in ("status", "relaxations", "contingencies") or mine is None:
                 assert mine == theirs, name
             elif name != "_pairs":
@@ -129,3 +130,44 @@ def test_an_interval_whose_load_is_not_the_anticipated_one_is_solved_for_its_own
     intervals[-1] = intervals[-1]._replace(load_mw=3100.0)
     totals_mw = [dispatcher.solve(each).base_mw.sum() for each in intervals]
     assert totals_mw == pytest.approx([3000 - 700] * 7 + [3100 - 700])
+
+
+@pytest.mark.parametrize("objective", ["expected", "base-point"])
+@pytest.mark.parametrize("stored_mwh", [0.0, 20.0, 40.0])
+def test_a_store_leaves_its_limit_as_soon_as_its_value_calls_for_it(objective, stored_mwh, solved_alone):
+    """Energy costs 30 $/MWh while the store is idle, and its value swings far to both sides of that."""
+    units = Units(
+        bus=[1, 1, 1],
+        min_mw=[0, 0, -10],
+        max_mw=[300, 300, 10],
+        quadratic_cost=[0.1, 0.1, 0],
+        linear_cost=[10, 10, 0],
+        adjust_up_mw=[100, 100, 20],
+        adjust_down_mw=[100, 100, 20],
+    )
+    grid = Grid(Buses(number=[1], load_mw=250), units, Lines(from_bus=[], to_bus=[], reactance=[]))
+    storage = Storage(np.array([2]), np.array([40.0]), np.array([0.9]), 1 / 12)
+    model, exactly = (
+        build_model(
+            grid, np.array([0]), DispatchSettings(objective=objective, method=method), storage=storage
+        )
+        for method in ("exact", "conic")
+    )
+    intervals = []
+    for value in 30 + 8 * np.sin(np.arange(70) / 7 + 1):
+        alone = Conditions(
+            250.0, np.array([50.0]), np.array([1.0]), np.array([[100.0]]), units.min_mw, units.max_mw
+        )
+        intervals += storage.holding([alone], np.array([stored_mwh]), np.array([value]))
+    ours = list(map(anticipating(model, intervals).solve, intervals))
+    assert len(solved_alone) < 55
+    assert np.ptp([each.base_mw[2] for each in ours]) > 9
+    for conditions, dispatch in zip(intervals, ours, strict=True):
+        best = Dispatcher(exactly, PENALTIES).solve(conditions)
+        mine, least = (
+            each.objective_per_hour
+            + conditions.stored_value_per_mwh @ storage.drain_mw(each.base_mw - each.participation)
+            for each in (dispatch, best)
+        )
+        assert mine == pytest.approx(least, rel=1e-4)
+        assert dispatch.energy_price_per_mwh == pytest.approx(best.energy_price_per_mwh, abs=0.01)

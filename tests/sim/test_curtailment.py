@@ -22,7 +22,7 @@ def behind_a_line(folder, wind, forecast, **tables):
 
 def test_the_moments_under_a_cap_by_hand():
     """Errors of −6, 0, 0 and 6 MW under a cap at the forecast leave −6, 0, 0 and 0."""
-    errors = np.array([[-2.0], [0], [0], [2]]) / 2**0.5
+    errors = np.array([[-2.0, 0, 0, 2]]) / 2**0.5
     moments = np.zeros(2), np.array([[18.0, 9], [9, 18]])
     forecast = Forecast(np.array([50.0, 50]), np.zeros(1), moments, moments, lambda _: errors)
     conditions = Conditions(0.0, forecast.wind_mw, *moments, np.zeros(1), np.ones(1))

@@ -1,0 +1,111 @@
+"""The dispatches of a stack of intervals, each with the conditions under which it is the optimum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grcc_dispatch.answer import Answer, Prices
+from grcc_dispatch.arrays import Floats, Mask, clip, smallest
+from grcc_dispatch.records import Conditions, Dispatch, LinePrices
+
+ROUNDING_MW = 1e-5
+
+
+class Solved(NamedTuple):
+    dispatch: Dispatch
+    least: Floats  # with `most`, the range of the lower limits, the upper ones, and the stores' values
+    most: Floats
+
+    def holds(self, conditions: Conditions) -> bool:
+        given = [conditions.lower_mw, conditions.upper_mw]
+        if conditions.stored_value_per_mwh is not None:
+            given.append(conditions.stored_value_per_mwh)
+        figures = np.concatenate(given)
+        return smallest(np.minimum(figures - self.least, self.most - figures)) >= -ROUNDING_MW
+
+
+def solved_in(answer: Answer, prices: Prices, stands: Mask) -> list[Solved | None]:
+    """None where an answer does not stand, takes relief, or breaks a limit."""
+    stack, point = answer.problem, answer.point
+    model, conditions, expected_mw, share = stack.model, stack.conditions, point.expected_mw, point.share
+    mean_mw, deviation_mw, scale = map(np.asarray, (stack.mean_mw, stack.deviation_mw, stack.scale))
+    total, costs = share.dot(model.network.units.ones), model.objective.costs
+    participation = share / np.where(total > 0, total, np.nan)[:, None]
+    base_mw, slack_mw = expected_mw + participation * mean_mw[:, None], -answer.excess_mw
+    if model.objective.is_expected:
+        cost = costs.polynomial(expected_mw) + participation**2 @ costs.quadratic * deviation_mw**2
+    else:
+        cost = costs.polynomial(base_mw)
+    if conditions.online is not None:
+        cost -= costs.at_zero @ ~conditions.online
+
+    k, band_mw = model.margins.k.capacity, np.concatenate([conditions.lower_mw, conditions.upper_mw], axis=1)
+    swing_mw = k * share if k.all() else k * share + ROUNDING_MW * (share > 0) * (k == 0)
+    used_mw = np.concatenate([expected_mw - swing_mw, expected_mw + swing_mw], axis=1)
+    least_mw = clip(used_mw, np.tile(conditions.lower_mw[0], 2), np.tile(conditions.upper_mw[0], 2))
+    residual_mw = np.maximum(np.abs(expected_mw.sum(axis=1) - stack.demand_mw), np.abs(total / scale - 1))
+    stands = (
+        stands
+        & (scale == deviation_mw)
+        & (np.maximum(residual_mw, np.abs(used_mw - least_mw).max(axis=1)) <= ROUNDING_MW)
+        & ((share - stack.share_limit).max(axis=1) <= ROUNDING_MW)
+        & stack.can_answer()
+    )
+    for relief_mw in (point.curtailed_mw, point.line_relief_mw):
+        if relief_mw is not None:
+            stands &= ~relief_mw.any(axis=1)
+    most_mw, count = least_mw.copy(), len(k)
+    least_mw[:, :count], most_mw[:, count:] = band_mw[:, :count], band_mw[:, count:]
+    ranges = [least_mw, most_mw]
+    if (value := conditions.stored_value_per_mwh) is not None:
+        ranges = list(map(np.hstack, zip(ranges, _values(answer, prices, value), strict=True)))
+
+    added: list[tuple[Floats | None, Floats | None, LinePrices | None]] = [(None, None, None)] * len(stands)
+    if prices.congestion is not None and prices.lines:
+        lines, of_lines = prices.lines
+        for row in np.flatnonzero(of_lines.any(axis=(1, 2))).tolist():
+            added[row] = prices.congestion[row, 0], prices.congestion[row, 1], (lines, of_lines[row])
+    figures = np.array([cost, *stack.reserves(), prices.energy, prices.uncertainty]).T.tolist()
+    solved: list[Solved | None] = [None] * len(stands)
+    for row, (objective, up_mw, down_mw, energy, uncertainty) in enumerate(figures):
+        if stands[row]:
+            dispatch = Dispatch(
+                status="ok",
+                base_mw=base_mw[row],
+                participation=participation[row],
+                objective_per_hour=objective,
+                reserve_up_mw=up_mw,
+                reserve_down_mw=down_mw,
+                line_slack_mw=slack_mw[row],
+                energy_price_per_mwh=energy,
+                congestion_price_per_mwh=added[row][0],
+                uncertainty_price_per_hour=uncertainty,
+                uncertainty_congestion_per_hour=added[row][1],
+                _line_prices=added[row][2],
+                _pairs=model.network.pairs,
+            )
+            solved[row] = Solved(dispatch, ranges[0][row], ranges[1][row])
+    return solved
+
+
+def _values(answer: Answer, prices: Prices, value: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that stored energy can be worth. Only a store at a limit has any leeway.
+
+    It stays there while moving off would lose more than the share that it could then take would earn.
+    """
+    stack, model = answer.problem, answer.problem.model
+    assert model.storage is not None
+    stores, efficiency = model.storage.units, model.storage.efficiency
+    at_stores = np.array([prices.energy, prices.uncertainty]).T[..., None]
+    if prices.congestion is not None:
+        at_stores = at_stores + prices.congestion[..., model.network.units.bus_rows[stores]]
+    k, output_mw = model.margins.k.capacity[stores], answer.point.expected_mw[:, stores]
+    earns = np.maximum(at_stores[:, 1], 0.0) / np.outer(stack.scale, np.where(k > 0, k, np.inf))
+    least = (at_stores[:, 0] + earns) * np.where(output_mw > -ROUNDING_MW, efficiency, 1 / efficiency)
+    most = (at_stores[:, 0] - earns) * np.where(output_mw > ROUNDING_MW, efficiency, 1 / efficiency)
+    is_low = output_mw <= stack.conditions.lower_mw[:, stores] + ROUNDING_MW
+    is_high = output_mw >= stack.conditions.upper_mw[:, stores] - ROUNDING_MW
+    return (
+        np.where(is_high, 0.0, np.where(is_low, np.minimum(least, value), value)),
+        np.where(is_low, np.inf, np.where(is_high, np.maximum(most, value), value)),
+    )
