@@ -1,5 +1,7 @@
 """The array types of the package, and shortcuts for short arrays."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +17,11 @@ def largest(values: Floats) -> float:
 
 def smallest(values: Floats) -> float:
     return values.item(values.argmin()) if values.size else np.inf
+
+
+def largest_of_each(values: Floats) -> Any:
+    """Of each row, or a float if there is only the one dimension."""
+    return largest(values) if values.ndim == 1 else np.maximum.reduce(values, -1, initial=-np.inf)
 
 
 def clip(values: Floats, least: Floats | float, most: Floats | float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grcc_dispatch.arrays import Floats, largest
+from grcc_dispatch.arrays import Floats, largest_of_each
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.problem import Problem
 
@@ -33,9 +33,9 @@ class ConvexCost:
         self._to_outputs = float(to_outputs @ (size_mw * (units.max_mw > units.min_mw)) ** 2)
         self._to_shares = to_shares * agc if to_shares[agc].any() else None
 
-    def most_added(self, problem: Problem) -> float:
-        """The most by which the added curvature can raise the true cost of any interval's optimum, in $/h."""
+    def most_added(self, problem: Problem) -> Floats | float:
+        """The most by which the added curvature can raise the true cost of an optimum, in $/h."""
         if self._to_shares is None:
             return self._to_outputs
-        scale = largest(np.asarray(problem.scale))
-        return self._to_outputs + scale * largest(np.minimum(problem.share_limit, scale) * self._to_shares)
+        most: Floats = largest_of_each(np.minimum(problem.share_limit.T, problem.scale).T * self._to_shares)
+        return self._to_outputs + most * problem.scale

@@ -6,10 +6,11 @@ where the curvature that DAQP needs could cost more than the gap, and where too 
 
 import numpy as np
 
-from grcc_dispatch.answer import Answer, Prices, assess
-from grcc_dispatch.arrays import Floats, Mask, any_along, largest, smallest
+from grcc_dispatch.answer import Answer, assess
+from grcc_dispatch.arrays import Mask, any_along
 from grcc_dispatch.constraints import families_of
-from grcc_dispatch.constraints.rows.cuts import LEAST_GAP_PER_HOUR, is_broken
+from grcc_dispatch.constraints.rows.cuts import is_broken
+from grcc_dispatch.exact.checks import Checks
 from grcc_dispatch.exact.convex_cost import ConvexCost
 from grcc_dispatch.exact.factor_rule import FactorRule
 from grcc_dispatch.exact.horizon import Links
@@ -45,7 +46,7 @@ class DaqpEngine:
     def __init__(
         self, model: DispatchModel, penalties: Penalties | None, gap: float, *, curtail: bool
     ) -> None:
-        self._model, self._is_priced, self._gap = model, penalties is not None, gap
+        self._checks = Checks(model, penalties, gap)
         self._penalties = penalties or Penalties()  # under hard limits they only lead to the units wanted
         self._may_curtail = curtail and len(model.network.farm_rows) <= _MOST_FARMS
         self._cost, self._solver = ConvexCost(model), Daqp(sing_tol=_LEAST_PIVOT)
@@ -55,8 +56,6 @@ class DaqpEngine:
         """Whether the units near the margin keep changing, as in a long merit order."""
         self._most_lines = _MOST_LINES if self.is_stepped else np.inf
         self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
-        k = np.concatenate([model.margins.k.capacity, model.margins.k.adjustment])
-        self._dearest_share = self._penalties.least_margin * k[k > 0].min(initial=0.5)
         self._working: WorkingSet | None = None
         self._rule: FactorRule | None = None
 
@@ -67,63 +66,54 @@ class DaqpEngine:
             return None
         stack, links = (horizon_stack(problem), Links(problem)) if problem.later else (problem, None)
         self._working = working = self._working or WorkingSet(problem, self._cost, self._penalties)
+        checks = self._checks
         for _ in range(_MOST_ROUNDS):
             if (optimum := self._optimum(working, stack, links)) is None:
                 break
-            if working.release(optimum) is not None:
+            if working.release(optimum):
                 continue
-            if self._would_curtail(optimum, price := self._bus_prices(optimum)) is not None:
+            if np.count_nonzero(checks.would_curtail(optimum, price := checks.bus_prices(optimum))):
                 if not self._may_curtail:
                     return None
                 working.allow_curtailment(optimum)
                 continue
             is_spread = self._spread(optimum, 0 if links else _ALL)
             answer = assess(stack, optimum.point)
-            if is_cut := np.count_nonzero(broken := is_broken(answer, self._allowed_gap(optimum))):
+            if is_cut := np.count_nonzero(broken := is_broken(answer, checks.allowed_gap(optimum))):
                 working.cut(optimum, answer, broken)
             if links and (links.is_joined.any() or not is_cut) and links.link(optimum.point.expected_mw):
                 working.free(optimum, links.units)
             elif not is_cut:
                 working.settle(optimum)
-                if not self._stands(optimum, price):
+                if np.count_nonzero(~checks.stands(optimum, price)):
                     return None
                 plan = answer.split((problem, *problem.later)) if links else [answer]
-                plan[0].point.prices = self.prices(optimum, 0 if links else _ALL)
+                plan[0].point.prices = optimum.prices(0 if links else _ALL)
                 return plan if is_spread else [set_participation(plan[0]), *plan[1:]]
         self._working, self._failures = None, self._failures + 1
         self._rest = max(self._rest, min(self._failures - 1, _MOST_FAILURES) ** 2)  # a cold start is dear
         return None
 
-    def sweep(self, stack: Problem) -> tuple[Optimum, Answer, Mask, Mask] | None:
-        """One round for intervals that nothing ties together, if one has been solved alone.
+    def sweep(self, stack: Problem) -> tuple[Answer, Mask] | None:
+        """Coming intervals in the last one's program, and those of their answers that stand.
 
-        The masks are of those that need another round, and of those whose answers stand if they do not.
+        Nothing is learnt from them, so no dispatch depends on a later interval, even in its last digit.
         """
-        if not (working := self._working) or (optimum := self._optimum(working, stack, None)) is None:
-            self._working = None
+        if (working := self._working) is None:
             return None
-        is_spread, answer = self._spread(optimum, _ALL), assess(stack, optimum.point)
-        broken, paying = is_broken(answer, self._allowed_gap(optimum)), working.release(optimum)
-        if paying is not None:
-            broken[paying] = False
-        if (is_open := any_along(broken, 1)).any():
-            working.cut(optimum, answer, broken)
-        elif paying is None:
-            working.settle(optimum)
-        stands = np.full(len(is_open), self._stands(optimum, price := self._bus_prices(optimum))) & is_spread
-        if (curtails := self._would_curtail(optimum, price)) is not None:
-            stands &= ~curtails
-        return optimum, answer, is_open | (False if paying is None else paying), stands
-
-    def prices(self, optimum: Optimum, intervals: int | slice) -> Prices:
-        scale, congestion, lines = np.asarray(optimum.problem.scale)[..., None][intervals], None, None
-        of_totals, of_cuts = -optimum.of_totals[intervals], optimum.of_cuts[intervals]
-        if optimum.point.line_price and np.count_nonzero(of_cuts):
-            congestion, lines = optimum.program.cuts.prices(of_cuts)
-            congestion[..., 1, :] *= scale
-        of_totals[..., 1:] *= scale
-        energy, uncertainty = of_totals.T.tolist()
-        return Prices(energy, uncertainty, congestion, lines)
+        working.review()
+        (program, start), checks = working.program(stack), self._checks
+        stated = program.stated(stack, held_mw := program.held_mw(stack))
+        value, dual, stands = Daqp(sing_tol=_LEAST_PIVOT).solve_each(stated, start)
+        optimum = program.read(stack, held_mw, stated, value, dual)
+        if not self._cost.follows_rule:
+            stands &= FactorRule(program).apply(optimum, _ALL)
+        answer, price = assess(stack, optimum.point), checks.bus_prices(optimum)
+        is_open = any_along(is_broken(answer, checks.allowed_gap(optimum)), 1) | working.would_grow(optimum)
+        answer.point.prices = optimum.prices(_ALL)
+        return answer, stands & checks.stands(optimum, price) & ~(
+            is_open | checks.would_curtail(optimum, price)
+        )
 
     def _optimum(self, working: WorkingSet, stack: Problem, links: Links | None) -> Optimum | None:
         while True:
@@ -147,40 +137,3 @@ class DaqpEngine:
         if self._rule is None or self._rule.program is not optimum.program:
             self._rule = FactorRule(optimum.program)
         return self._rule.apply(optimum, intervals)
-
-    def _allowed_gap(self, optimum: Optimum) -> float:
-        return max(self._gap * optimum.point.objective, LEAST_GAP_PER_HOUR)
-
-    def _bus_prices(self, optimum: Optimum) -> Floats:
-        """Of energy. There is one column for all buses, if they have the same."""
-        price = energy = -optimum.of_totals[..., :1]
-        if optimum.point.line_price:
-            price = price - optimum.of_lines[..., 0, :].dot(optimum.program.cuts.ptdf)
-        return price - energy * optimum.problem.losses.factors if optimum.problem.losses else price
-
-    def _would_curtail(self, optimum: Optimum, price: Floats) -> Mask | None:
-        """The intervals in which that pays but the program cannot, if any."""
-        least = -self._penalties.curtailment
-        if not self._is_priced or optimum.program.relief.curtails or smallest(price) >= least:
-            return None
-        pays = any_along(price.take(self._model.network.farm_rows, -1, mode="clip") < least, -1)
-        return pays if pays.any() else None
-
-    def _stands(self, optimum: Optimum, price: Floats) -> bool:
-        """False if anything else that the program lacks could change an answer."""
-        program, problem, point, penalties = optimum.program, optimum.problem, optimum.point, self._penalties
-        if self._cost.most_added(problem) > self._allowed_gap(optimum) or program.misses_totals(
-            optimum.value
-        ):
-            return False
-        if point.line_relief_mw is not None and (penalties.margin_steps or not self._is_priced):
-            return False
-        if both := self._model.margins.both:
-            middle_mw, half_mw = problem.capacity_band()
-            if largest(both.capacity.half_width(point.expected_mw - middle_mw, point.share) - half_mw) > 1e-5:
-                return False
-        return not self._is_priced or (
-            smallest(optimum.reduced[..., 1, :] * problem.agc) >= -self._dearest_share
-            and largest(price) <= penalties.shed
-            and largest(optimum.of_totals[..., :1]) <= penalties.surplus
-        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grcc_dispatch.arrays import Mask
+from grcc_dispatch.arrays import Floats, Mask
 from grcc_dispatch.constraints.rows.cuts import LEAST_EXCESS_MW
 from grcc_dispatch.exact.quadratic import IntervalProgram, Optimum
 from grcc_dispatch.participation import COST_GAP
@@ -32,18 +32,26 @@ class FactorRule:
         lower = np.empty(upper.shape)
         lower[...] = self._lower
         lower[..., count] = upper[..., count]
-        found = self._solver.solve(QuadraticProgram(self._weight, self._zero, self._rows, lower, upper, 1))
-        if found is None:
-            return np.zeros(share.shape[:-1], dtype=bool)
+        rule = QuadraticProgram(self._weight, self._zero, self._rows, lower, upper, 1)
+        if upper.ndim > 1:
+            best, _, is_solved = self._solver.solve_each(rule)
+        else:
+            found = self._solver.solve(rule)
+            best, is_solved = found[0] if found else start, np.array(found is not None)
 
-        step, quadratic = np.maximum(found[0], 0.0) - start, model.objective.costs.quadratic.take(free)
+        step, quadratic = np.maximum(best, 0.0) - start, model.objective.costs.quadratic.take(free)
         if model.objective.is_expected:
             dearer = (step * (2 * start + step)).dot(quadratic)
         else:
-            bias = np.asarray(problem.mean_mw / problem.scale)[..., None][intervals]
+            bias = _of(problem.mean_mw / problem.scale, intervals)
             moved_mw = step * bias * program.biased
             marginal = optimum.marginal[..., 0, :][intervals].take(free, -1)
             dearer = np.add.reduce(moved_mw * (quadratic * moved_mw + marginal), -1)
-        is_cheap: Mask = dearer <= COST_GAP * point.objective
+        is_cheap: Mask = is_solved & (dearer <= COST_GAP * _of(point.objective, intervals)[..., 0])
         share.T[free] = np.maximum(start.T + step.T * is_cheap, 0.0)
         return is_cheap
+
+
+def _of(figure: float, intervals: int | slice) -> Floats:
+    """As a column."""
+    return np.asarray(figure)[..., None][intervals]

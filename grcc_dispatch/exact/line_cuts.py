@@ -13,7 +13,7 @@ from grcc_dispatch.grid.network import Network
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.records import LinePrices
 
-_NEIGHBOURS = 4
+_NEIGHBOURS = 8
 _PLAIN = np.array([[1.0], [0.0], [0.0], [0.0]])
 
 

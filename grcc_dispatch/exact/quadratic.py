@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grcc_dispatch.answer import Point
-from grcc_dispatch.arrays import Floats, Integers, largest, smallest
+from grcc_dispatch.answer import Point, Prices
+from grcc_dispatch.arrays import Floats, Integers
 from grcc_dispatch.exact.convex_cost import ConvexCost
 from grcc_dispatch.exact.line_cuts import LineCuts
 from grcc_dispatch.problem import Problem
@@ -34,7 +34,7 @@ class Optimum(NamedTuple):
     stated: QuadraticProgram
     value: Floats
     dual: Floats
-    point: Point  # in a stack, with the least of the objectives and the most of the lines' prices
+    point: Point
     marginal: Floats  # a row for the outputs and one for the shares: the cost of one more
     reduced: Floats  # the same, less what it would earn
     of_lines: Floats  # three rows: the cost of a MW more of each line's flow, lever and relief
@@ -46,6 +46,16 @@ class Optimum(NamedTuple):
     @property
     def of_cuts(self) -> Floats:
         return self.dual[..., self.program.cut_rows]
+
+    def prices(self, intervals: int | slice) -> Prices:
+        scale, congestion, lines = np.asarray(self.problem.scale)[..., None][intervals], None, None
+        of_totals, of_cuts = -self.of_totals[intervals], self.of_cuts[intervals]
+        if np.count_nonzero(of_cuts):
+            congestion, lines = self.program.cuts.prices(of_cuts)
+            congestion[..., 1, :] *= scale
+        of_totals[..., 1:] *= scale
+        energy, uncertainty = of_totals.T.tolist()
+        return Prices(energy, uncertainty, congestion, lines)
 
 
 class IntervalProgram:
@@ -193,7 +203,7 @@ class IntervalProgram:
         of_totals, of_cuts = dual[..., self.totals, None], dual[..., self.cut_rows]
         of_lines = of_cuts.dot(cuts.weights).reshape(*stack, 3, -1)
         reduced = of_totals + marginal
-        if line_price := largest(np.add.reduce(np.abs(of_cuts), -1)):
+        if np.count_nonzero(of_cuts):
             reduced += of_lines[..., :2, :] @ cuts.of_units
         if self._losses:
             reduced[..., 0, :] += of_totals[..., 0, :] * (self._delivery - 1)
@@ -205,7 +215,7 @@ class IntervalProgram:
         if self._stores.size:
             expected_mw.T[self._stores] += value.T[self._charging]
 
-        point = Point(expected_mw, share, smallest(abs(objective)), line_price)
+        point = Point(expected_mw, share, abs(objective), np.add.reduce(np.abs(of_cuts), -1))
         if self.relief.curtails and (curtailed_mw := _unless_negligible(value[..., self._curtailed])).any():
             point.curtailed_mw = np.minimum(curtailed_mw, stated.upper[..., self._curtailed])
         if self.relief.lines.size and (eased_mw := self.eased_mw(value)).any():
@@ -215,9 +225,6 @@ class IntervalProgram:
 
     def eased_mw(self, value: Floats) -> Floats:
         return _unless_negligible(value[..., self.eased])
-
-    def misses_totals(self, value: Floats) -> bool:
-        return largest(value[..., self.elastic]) > NEGLIGIBLE_MW
 
     def share_rows(self) -> Floats:
         """The free units' shares in their total and in the cuts."""

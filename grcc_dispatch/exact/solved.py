@@ -24,9 +24,9 @@ class Solved(NamedTuple):
         return smallest(np.minimum(figures - self.least, self.most - figures)) >= -ROUNDING_MW
 
 
-def solved_in(answer: Answer, prices: Prices, stands: Mask) -> list[Solved | None]:
+def solved_in(answer: Answer, stands: Mask) -> list[Solved | None]:
     """None where an answer does not stand, takes relief, or breaks a limit."""
-    stack, point = answer.problem, answer.point
+    stack, point, prices = answer.problem, answer.point, answer.point.prices or Prices()
     model, conditions, expected_mw, share = stack.model, stack.conditions, point.expected_mw, point.share
     mean_mw, deviation_mw, scale = map(np.asarray, (stack.mean_mw, stack.deviation_mw, stack.scale))
     total, costs = share.dot(model.network.units.ones), model.objective.costs

@@ -8,7 +8,7 @@ checked when its turn comes. Whatever fails a check is solved alone then.
 import numpy as np
 
 from grcc_dispatch.answer import Answer
-from grcc_dispatch.arrays import Floats
+from grcc_dispatch.arrays import Floats, Integers
 from grcc_dispatch.exact.daqp_engine import DaqpEngine
 from grcc_dispatch.exact.solved import ROUNDING_MW, Solved, solved_in
 from grcc_dispatch.model import DispatchModel
@@ -16,7 +16,7 @@ from grcc_dispatch.problem import anticipated_stack, pose
 from grcc_dispatch.records import TOLERANCE_MW, Conditions, Dispatch
 from grcc_dispatch.uncertainty import Anticipated
 
-_LEAST_STREAK, _MOST_ROUNDS = 2, 6
+_LEAST_STREAK, _MOST_ROWS = 2, 64
 _AHEAD, _AHEAD_OF_STORES = 8, 3  # a stack is this many times as long as the streak that it could have served
 _MOST_ENTRIES = 2_000_000  # under `base-point`, where each interval has a matrix of its own
 
@@ -27,7 +27,8 @@ class Stacks:
     def __init__(self, model: DispatchModel, engine: DaqpEngine) -> None:
         self._model, self._engine, self._streak = model, engine, 0
         self._ahead = _AHEAD_OF_STORES if model.storage else _AHEAD
-        self._longest = np.inf if model.objective.is_expected else _MOST_ENTRIES / (2 * len(model.agc)) ** 2
+        most = _MOST_ROWS if model.objective.is_expected else _MOST_ENTRIES // (2 * len(model.agc)) ** 2
+        self._longest, self._misses = min(most, _MOST_ROWS), 0
         self._value_per_mwh: Floats | None = None
         self.anticipate(Anticipated(model), np.empty(0))
 
@@ -46,14 +47,14 @@ class Stacks:
             self._online, self._solved = online, {}
         if row not in self._solved and min(self._streak, self._longest) >= _LEAST_STREAK:
             count = min(self._ahead * self._streak, self._longest, len(self._load_mw) - row)
-            self._solve(conditions, range(row, row + int(count)))
+            self._solve(conditions, np.arange(row, row + count))
         if (solved := self._solved.get(row)) and solved.holds(conditions):
-            self._streak += 1
+            self._streak, self._misses = self._streak + 1, 0
             return solved.dispatch
-        if row in self._solved:
-            self._streak = 0
-            if solved and self._model.storage:  # the later ones took the stores to be as they no longer are
-                self._solved = {}
+        if row in self._solved:  # the next stack will have what this interval now teaches the program
+            self._streak, self._misses = self._streak // 2 - self._misses**2, self._misses + (not solved)
+            keeps = not self._model.storage
+            self._solved = {later: each for later, each in self._solved.items() if each and keeps}
         return None
 
     def note(self, answer: Answer, dispatch: Dispatch) -> None:
@@ -80,19 +81,11 @@ class Stacks:
             could = not np.count_nonzero(is_ramped)
         self._streak = self._streak + 1 if could else 0
 
-    def _solve(self, conditions: Conditions, coming: range) -> None:
+    def _solve(self, conditions: Conditions, rows: Integers) -> None:
         first = pose(self._model, _lasting(self._model, conditions), (), self._anticipated)
-        rows = np.array([row for row in coming if row not in self._solved])
-        for _ in range(_MOST_ROUNDS):
-            stack = anticipated_stack(first, self._anticipated, rows, self._load_mw[rows])
-            if (swept := self._engine.sweep(stack)) is None:
-                break
-            optimum, answer, is_open, stands = swept
-            solved = solved_in(answer, self._engine.prices(optimum, slice(None)), stands & ~is_open)
-            self._solved.update(zip(rows.tolist(), solved, strict=True))
-            if not (rows := rows[is_open]).size:
-                return
-        self._solved.update(dict.fromkeys(rows.tolist()))
+        swept = self._engine.sweep(anticipated_stack(first, self._anticipated, rows, self._load_mw[rows]))
+        solved = solved_in(*swept) if swept else [None] * len(rows)
+        self._solved = dict(zip(rows.tolist(), solved, strict=True))
 
 
 def suits(model: DispatchModel) -> bool:

@@ -10,7 +10,7 @@ from grcc_dispatch.answer import Answer
 from grcc_dispatch.arrays import Floats, Integers, Mask, any_along, largest, smallest
 from grcc_dispatch.exact.convex_cost import ConvexCost
 from grcc_dispatch.exact.line_cuts import LineCuts
-from grcc_dispatch.exact.quadratic import IntervalProgram, Optimum, Relief
+from grcc_dispatch.exact.quadratic import NEGLIGIBLE_MW, IntervalProgram, Optimum, Relief
 from grcc_dispatch.participation import water_fill
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.settings import Penalties
@@ -19,13 +19,14 @@ _REVIEW_INTERVALS = 24
 _LEAST_SAVING = 1e-7  # $/MWh
 _NEAR = 0.02  # of the usual price: a unit that is closer than this to moving is worth having at hand
 _AT_HAND, _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 8, 16, 32, 20
-_KEPT_CUTS_PER_LINE = 18
+_KEPT_CUTS_PER_LINE = 34
 _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
 
 
 class WorkingSet:
     def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties) -> None:
         self._model, self._cost, self._penalties = first.model, cost, penalties
+        self._least_relief = min(penalties.overload, penalties.least_margin)
         self._relief, self._cuts = Relief(), LineCuts.none(first.model.network)
         self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)
         self._side, self._of_cuts = np.zeros(len(first.model.agc)), np.empty(0)
@@ -36,20 +37,24 @@ class WorkingSet:
         self._next: Integers = self._stores[:0]  # the held units to free first, should the free ones not do
         self._guess(first)
 
-    def program(self, problem: Problem) -> tuple[IntervalProgram, Floats | None]:
-        """With the duals from which to start, if it is a new one."""
-        if self._program:
-            return self._program, None
-        self._program = IntervalProgram(
-            problem, self._cost, self._penalties, self._side.copy(), self._cuts, self._relief
-        )
-        return self._program, self._program.join(self._of_units, self._of_cuts)
+    def program(self, problem: Problem) -> tuple[IntervalProgram, Floats]:
+        """With the duals from which a solver that is new to it can start."""
+        if not self._program:
+            parts = self._side.copy(), self._cuts, self._relief
+            self._program = IntervalProgram(problem, self._cost, self._penalties, *parts)
+            self._start = self._program.join(self._of_units, self._of_cuts)
+        return self._program, self._start
 
     def settle(self, optimum: Optimum) -> None:
-        """After an answer. The set shrinks once between two, or it could go round in circles."""
+        """After an answer. Cuts and relief are let go once between two, or it could go round in circles."""
         self._settled, self._age, self._linked = optimum, self._age + 1, self._stores
         if self._age >= _REVIEW_INTERVALS:
-            self._revise(optimum)
+            self.review()
+
+    def review(self) -> None:
+        """Shrink to the last answer."""
+        if self._settled:
+            self._revise(self._settled)
 
     def widen(self) -> bool:
         """After a failure: free more units, then allow ways out, then start cold. False after that."""
@@ -65,28 +70,26 @@ class WorkingSet:
         self._of_units[:] = self._of_cuts[:] = 0.0
         return was_warm
 
-    def release(self, optimum: Optimum) -> Mask | None:
-        """Take in the held units and the relief that would lower the cost. Where they would, if anywhere."""
-        program, penalties, of_lines = optimum.program, self._penalties, optimum.of_lines
-        reluctance = self._reluctance(optimum, program.side)
-        unsettled = None
-        if smallest(reluctance) < -_LEAST_SAVING:
+    def release(self, optimum: Optimum) -> bool:
+        """Take in the held units and the relief that would lower the cost. False if none would."""
+        if frees_units := smallest(self._reluctance(optimum, optimum.program.side)) < -_LEAST_SAVING:
             self._revise(optimum, frees_units=True)
-            unsettled = reluctance.min(axis=-1) < -_LEAST_SAVING
-        if optimum.point.line_price > min(penalties.overload, penalties.least_margin):
-            of_flow, of_margin = of_lines[..., 0, :], -of_lines[..., 2, :]
-            ways = [
-                of_flow > penalties.overload,
-                -of_flow > penalties.overload,
-                of_margin > penalties.least_margin,
-            ]
-            pays, each = np.concatenate(ways, -1), program.cuts.ways_out.ravel()
-            if (pays := pays & (each[:, None] != program.relief.lines).all(axis=1)).any():
-                self._revise(optimum)
-                lines = np.union1d(self._relief.lines, each[pays.nonzero()[-1]])
-                self._relief = self._relief._replace(lines=lines)
-                unsettled = pays.any(axis=-1) | (False if unsettled is None else unsettled)
-        return unsettled
+        if not np.count_nonzero(optimum.point.line_price > self._least_relief):
+            return frees_units
+        of_flow, of_margin = optimum.of_lines[..., 0, :], -optimum.of_lines[..., 2, :]
+        overload, margin = self._penalties.overload, self._penalties.least_margin
+        pays = np.concatenate([of_flow > overload, -of_flow > overload, of_margin > margin], -1)
+        paying = optimum.program.cuts.ways_out.ravel()[pays.nonzero()[-1]].tolist()
+        if set(paying) <= set(optimum.program.relief.lines.tolist()):
+            return frees_units
+        self._revise(optimum)
+        self._relief = self._relief._replace(lines=np.union1d(self._relief.lines, paying))
+        return True
+
+    def would_grow(self, optimum: Optimum) -> Mask:
+        """The intervals of a stack for which `release` might take something in."""
+        frees_units: Mask = self._reluctance(optimum, optimum.program.side).min(axis=1) < -_LEAST_SAVING
+        return frees_units | (optimum.point.line_price > self._least_relief)
 
     def allow_curtailment(self, optimum: Optimum) -> None:
         self._revise(optimum)
@@ -145,7 +148,7 @@ class WorkingSet:
         if relief.is_elastic or relief.lines.size:
             value = np.vstack([each.value for each in optima])
             self._relief = relief._replace(
-                is_elastic=program.misses_totals(value),
+                is_elastic=largest(value[:, program.elastic]) > NEGLIGIBLE_MW,
                 lines=relief.lines[program.eased_mw(value).any(axis=0)],
             )
 

@@ -109,7 +109,7 @@ class Network:
     def flow_variance(self, covariance: Floats) -> Floats:
         """Of each line's flow, if the load centre took up the errors. A row for each of these covariances."""
         ptdf, ones = self.error_ptdf, self.error_ones
-        if len(ptdf) < min(len(covariance), _FEW_ERRORS):  # one product then serves all intervals
+        if 0 < len(ptdf) < min(len(covariance), _FEW_ERRORS):  # one product then serves all intervals
             one, other = np.nonzero(np.tri(len(ptdf)))
             of_pairs: Floats = covariance[:, one, other] * (2 - (one == other))
             products: Floats = np.concatenate([row * ptdf[: last + 1] for last, row in enumerate(ptdf)])

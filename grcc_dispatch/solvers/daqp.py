@@ -1,11 +1,12 @@
 """A dense, strictly convex quadratic program in DAQP."""
 
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
 
-from grcc_dispatch.arrays import Floats
+from grcc_dispatch.arrays import Floats, Mask
 
 INFINITY = 1e30
 _EQUALITY = 5
@@ -38,7 +39,8 @@ class Daqp:
     ) -> tuple[Floats, Floats] | None:
         """The optimum and its duals, or None. DAQP can find a program infeasible as early as its set-up."""
         if program.upper.ndim > 1:
-            return self._solve_stack(program, dual_start)
+            values, duals, is_solved = self.solve_each(program, dual_start)
+            return (values, duals) if is_solved[-1] else None
         (curvature, gradient, rows, lower, upper, equalities), last = program, self._last
         if last and curvature is last.curvature:
             changed = None if gradient is last.gradient else gradient, None if rows is last.rows else rows
@@ -59,24 +61,26 @@ class Daqp:
         self._last = None
         return None
 
-    def _solve_stack(
-        self, stack: QuadraticProgram, dual_start: Floats | None
-    ) -> tuple[Floats, Floats] | None:
+    def solve_each(
+        self, stack: QuadraticProgram, dual_start: Floats | None = None
+    ) -> tuple[Floats, Floats, Mask]:
+        """A row of each for every program, and which are solved: those before the first failure."""
         lower, upper, is_shared = stack.lower, stack.upper, stack.rows.ndim == 2
+        values, duals = np.zeros((len(upper), len(stack.gradient))), np.zeros(upper.shape)
         first = stack._replace(
             rows=stack.rows if is_shared else stack.rows[0], lower=lower[0], upper=upper[0]
         )
-        if (found := self.solve(first, dual_start)) is None:
-            return None
-        values, duals = np.empty((len(upper), len(stack.gradient))), np.empty(upper.shape)
-        (values[0], duals[0]), update, solve = found, self._model.update, self._model.solve
-        for row in range(1, len(upper)):
-            if (
-                flag := update(None, None, None if is_shared else stack.rows[row], upper[row], lower[row])
-            ) >= 0:
-                values[row], _, flag, details = solve()
-            if flag != _OPTIMAL:
-                self._last = None
-                return None
-            duals[row] = details["lam"]
-        return values, duals
+        solved = 0
+        if found := self.solve(first, dual_start):
+            (values[0], duals[0]), update, solve, solved = found, self._model.update, self._model.solve, 1
+            for rows, most, least in zip(
+                repeat(None) if is_shared else stack.rows[1:], upper[1:], lower[1:], strict=False
+            ):
+                if (flag := update(None, None, rows, most, least)) >= 0:
+                    x, _, flag, details = solve()
+                if flag != _OPTIMAL:
+                    self._last = None
+                    break
+                values[solved], duals[solved] = x, details["lam"]
+                solved += 1
+        return values, duals, np.arange(len(upper)) < solved

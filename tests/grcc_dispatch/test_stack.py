@@ -95,11 +95,11 @@ def test_an_answer_from_a_stack_is_that_of_the_interval_alone(solved_alone):
     assert off
 
 
-def ieee118_intervals(loads_mw):
+def ieee118_intervals(loads_mw, **settings):
     """The farms err together, which makes a line's cuts exact wherever they were made."""
     grid = load_grid("ieee118").with_defaults()
     model, band = (
-        build_model(grid, grid.bus_rows([17, 66]), DispatchSettings()),
+        build_model(grid, grid.bus_rows([17, 66]), DispatchSettings(**settings)),
         (grid.units.min_mw, grid.units.max_mw),
     )
     return model, [
@@ -171,3 +171,21 @@ def test_a_store_leaves_its_limit_as_soon_as_its_value_calls_for_it(objective, s
         )
         assert mine == pytest.approx(least, rel=1e-4)
         assert dispatch.energy_price_per_mwh == pytest.approx(best.energy_price_per_mwh, abs=0.01)
+
+
+@pytest.mark.parametrize("objective", ["expected", "base-point"])
+@pytest.mark.parametrize("later_mw", [2000.0, 5400.0, 20_000.0])
+def test_later_intervals_change_no_digit_of_an_earlier_one(objective, later_mw, solved_alone):
+    """They need other cuts, other units, or more than there is."""
+    loads_mw = np.linspace(4000, 4300, 30).tolist()
+    model, intervals = ieee118_intervals(loads_mw, objective=objective)
+    changed = [each._replace(load_mw=later_mw, covariance=np.diag([900.0, 50])) for each in intervals[15:]]
+    first, second = (
+        list(map(anticipating(model, each).solve, each[:15]))
+        for each in (intervals, intervals[:15] + changed)
+    )
+    assert len(solved_alone) < 15
+    for one, other in zip(first, second, strict=True):
+        assert (one.base_mw == other.base_mw).all()
+        assert (one.participation == other.participation).all()
+        assert one.energy_price_per_mwh == other.energy_price_per_mwh

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grcc_dispatch.answer import Answer
-from grcc_dispatch.arrays import Floats, Integers, Mask
+from grcc_dispatch.arrays import Floats, Integers, Mask, clip
 from grcc_dispatch.records import TOLERANCE_MW
 from grcc_dispatch.solvers.linear import LinearProgram, Solution
 
@@ -11,11 +11,11 @@ LEAST_EXCESS_MW = 1e-5  # a limit that is broken by less gets no cut
 LEAST_GAP_PER_HOUR = 1e-5
 
 
-def is_broken(answer: Answer, allowed_gap: float) -> Mask:
+def is_broken(answer: Answer, allowed_gap: Floats | float) -> Mask:
     """Of each line. An excess saves at most its size times the lines' prices, once a cut has priced it."""
     price = answer.point.line_price
-    allowed_mw = min(allowed_gap / price, TOLERANCE_MW / 2) if price else 0.0
-    return answer.excess_mw > max(allowed_mw, LEAST_EXCESS_MW)
+    allowed_mw = clip(allowed_gap / np.where(price, price, np.inf), LEAST_EXCESS_MW, TOLERANCE_MW / 2)
+    return (allowed_mw < answer.excess_mw.T).T
 
 
 def tangents(
