@@ -40,7 +40,7 @@ class FactorRule:
             best, is_solved = found[0] if found else start, np.array(found is not None)
 
         step, quadratic = np.maximum(best, 0.0) - start, model.objective.costs.quadratic.take(free)
-        if model.objective.is_expected:
+        if program.biased is None:
             dearer = (step * (2 * start + step)).dot(quadratic)
         else:
             bias = _of(problem.mean_mw / problem.scale, intervals)
