@@ -54,7 +54,7 @@ class DaqpEngine:
         self._most_free = _MOST_CURVED_UNITS if is_curved else _MOST_FREE_UNITS
         self.is_stepped = not is_curved and len(model.agc) >= _LEAST_LINEAR_FLEET
         """Whether the units near the margin keep changing, as in a long merit order."""
-        self._most_lines = _MOST_LINES if self.is_stepped else np.inf
+        self._most_lines = _MOST_LINES / model.settings.horizon if self.is_stepped else np.inf
         self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
         self._working: WorkingSet | None = None
         self._rule: FactorRule | None = None

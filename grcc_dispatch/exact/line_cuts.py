@@ -13,7 +13,6 @@ from grcc_dispatch.grid.network import Network
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.records import LinePrices
 
-_NEIGHBOURS = 8
 _PLAIN = np.array([[1.0], [0.0], [0.0], [0.0]])
 
 
@@ -51,10 +50,12 @@ class LineCuts:
         line, terms = np.append(self.line[kept], line), np.concatenate([self._terms[:, kept], terms], axis=1)
         return LineCuts(network, line, terms, self)
 
-    def missing(self, answer: Answer, broken: tuple[Integers, ...]) -> tuple[Integers, Floats]:
+    def missing(
+        self, answer: Answer, broken: tuple[Integers, ...], neighbours: int
+    ) -> tuple[Integers, Floats]:
         """The lines and terms of the rows that cut off these entries of the answer's excess."""
         new = np.array(sorted(set(broken[-1].tolist()) - set(self.lines.tolist())), dtype=np.intp)
-        line, side, of_lever, of_residual = tangents(answer, broken, _NEIGHBOURS)
+        line, side, of_lever, of_residual = tangents(answer, broken, neighbours)
         cuts = [side, of_lever, -np.ones(len(line)), of_residual]
         return np.append(new, line), np.concatenate([_PLAIN.repeat(len(new), axis=1), cuts], axis=1)
 

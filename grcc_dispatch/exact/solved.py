@@ -40,9 +40,9 @@ def solved_in(answer: Answer, stands: Mask) -> list[Solved | None]:
         cost -= costs.at_zero @ ~conditions.online
 
     k, band_mw = model.margins.k.capacity, np.concatenate([conditions.lower_mw, conditions.upper_mw], axis=1)
-    swing_mw = k * share if k.all() else k * share + ROUNDING_MW * (share > 0) * (k == 0)
-    used_mw = np.concatenate([expected_mw - swing_mw, expected_mw + swing_mw], axis=1)
-    least_mw = clip(used_mw, np.tile(conditions.lower_mw[0], 2), np.tile(conditions.upper_mw[0], 2))
+    floor_mw, ceiling_mw = np.tile(conditions.lower_mw[0], 2), np.tile(conditions.upper_mw[0], 2)
+    used_mw = np.concatenate([expected_mw - k * share, expected_mw + k * share], axis=1)
+    least_mw = clip(used_mw, floor_mw, ceiling_mw)
     residual_mw = np.maximum(np.abs(expected_mw.sum(axis=1) - stack.demand_mw), np.abs(total / scale - 1))
     stands = (
         stands
@@ -54,6 +54,9 @@ def solved_in(answer: Answer, stands: Mask) -> list[Solved | None]:
     for relief_mw in (point.curtailed_mw, point.line_relief_mw):
         if relief_mw is not None:
             stands &= ~relief_mw.any(axis=1)
+    if not k.all():  # a share with no margin still needs a unit that can move
+        room_mw = 4 * ROUNDING_MW * (share > 0) * (k == 0)
+        least_mw = clip(least_mw + np.concatenate([-room_mw, room_mw], axis=1), floor_mw, ceiling_mw)
     most_mw, count = least_mw.copy(), len(k)
     least_mw[:, :count], most_mw[:, count:] = band_mw[:, :count], band_mw[:, count:]
     ranges = [least_mw, most_mw]

@@ -19,13 +19,14 @@ _REVIEW_INTERVALS = 24
 _LEAST_SAVING = 1e-7  # $/MWh
 _NEAR = 0.02  # of the usual price: a unit that is closer than this to moving is worth having at hand
 _AT_HAND, _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 8, 16, 32, 20
-_KEPT_CUTS_PER_LINE = 34
+_NEIGHBOURS, _NEIGHBOURS_IN_HORIZON = 8, 4  # of a cut, on each side. A horizon has a copy for each interval
 _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
 
 
 class WorkingSet:
     def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties) -> None:
         self._model, self._cost, self._penalties = first.model, cost, penalties
+        self._neighbours = _NEIGHBOURS_IN_HORIZON if first.later else _NEIGHBOURS
         self._least_relief = min(penalties.overload, penalties.least_margin)
         self._relief, self._cuts = Relief(), LineCuts.none(first.model.network)
         self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)
@@ -111,7 +112,7 @@ class WorkingSet:
             is_new[self._cuts.lines] = False
             later = answer.worst(is_new.nonzero()[0], len(is_new))[_NEW_LINES_AT_ONCE:]
             broken = tuple(index[~np.isin(broken[-1], later)] for index in broken)
-        line, terms = self._cuts.missing(answer, broken)
+        line, terms = self._cuts.missing(answer, broken, self._neighbours)
         self._cuts = self._cuts.revised(network, np.ones(len(self._of_cuts), dtype=bool), line, terms)
         self._of_cuts = np.append(self._of_cuts, np.zeros(len(line)))
 
@@ -142,7 +143,7 @@ class WorkingSet:
         is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
         is_own = cuts.line[:, None] == cuts.lines
         age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
-        if not (kept := is_priced | cuts.is_plain | (age <= _KEPT_CUTS_PER_LINE)).all():
+        if not (kept := is_priced | cuts.is_plain | (age <= 4 * self._neighbours + 2)).all():
             self._cuts = cuts.revised(last.problem.model.network, kept, cuts.line[:0], np.empty((4, 0)))
             self._of_cuts = self._of_cuts[kept]
         if relief.is_elastic or relief.lines.size:
