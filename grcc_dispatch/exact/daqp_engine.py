@@ -111,9 +111,8 @@ class DaqpEngine:
         answer, price = assess(stack, optimum.point), checks.bus_prices(optimum)
         is_open = any_along(is_broken(answer, checks.allowed_gap(optimum)), 1) | working.would_grow(optimum)
         answer.point.prices = optimum.prices(_ALL)
-        return answer, stands & checks.stands(optimum, price) & ~(
-            is_open | checks.would_curtail(optimum, price)
-        )
+        is_open |= checks.would_curtail(optimum, price)
+        return answer, stands & checks.stands(optimum, price) & ~is_open
 
     def _optimum(self, working: WorkingSet, stack: Problem, links: Links | None) -> Optimum | None:
         while True:

@@ -28,7 +28,7 @@ class Stacks:
         self._model, self._engine, self._streak = model, engine, 0
         self._ahead = _AHEAD_OF_STORES if model.storage else _AHEAD
         most = _MOST_ROWS if model.objective.is_expected else _MOST_ENTRIES // (2 * len(model.agc)) ** 2
-        self._longest, self._misses = min(most, _MOST_ROWS), 0
+        self._longest, self._misses = min(most, _MOST_ROWS), 0  # misses in a row put off the next stack
         self._value_per_mwh: Floats | None = None
         self.anticipate(Anticipated(model), np.empty(0))
 
@@ -59,27 +59,17 @@ class Stacks:
 
     def note(self, answer: Answer, dispatch: Dispatch) -> None:
         """Of an interval that was solved alone: could a stack have served it?"""
-        conditions, point, storage = answer.problem.conditions, answer.point, self._model.storage
-        could = dispatch.status == "ok" and dispatch.curtailed_mw is None
-        if storage and (value := conditions.stored_value_per_mwh) is not None:
-            room_mw = np.minimum(
-                point.expected_mw - conditions.lower_mw, conditions.upper_mw - point.expected_mw
-            )
-            stays = (room_mw.take(storage.units) <= ROUNDING_MW) | (value == self._value_per_mwh)
-            could, self._value_per_mwh = could and bool(stays.all()), value
-        if could:
-            lasting, swing_mw = (
-                _lasting(self._model, conditions),
-                self._model.margins.k.capacity * point.share,
-            )
-            is_ramped = (point.expected_mw + swing_mw > conditions.upper_mw - TOLERANCE_MW) & (
-                conditions.upper_mw < lasting.upper_mw - ROUNDING_MW
-            )
-            is_ramped |= (point.expected_mw - swing_mw < conditions.lower_mw + TOLERANCE_MW) & (
-                conditions.lower_mw > lasting.lower_mw + ROUNDING_MW
-            )
-            could = not np.count_nonzero(is_ramped)
-        self._streak = self._streak + 1 if could else 0
+        could = self._stores_stay(answer) and dispatch.status == "ok" and dispatch.curtailed_mw is None
+        self._streak = self._streak + 1 if could and not _is_ramped(answer) else 0
+
+    def _stores_stay(self, answer: Answer) -> bool:
+        """Whether each is at a limit, or else has the value that it had."""
+        conditions, output_mw = answer.problem.conditions, answer.point.expected_mw
+        if not (storage := self._model.storage):
+            return True
+        last, self._value_per_mwh = self._value_per_mwh, conditions.stored_value_per_mwh
+        room_mw = np.minimum(output_mw - conditions.lower_mw, conditions.upper_mw - output_mw)
+        return bool(((room_mw.take(storage.units) <= ROUNDING_MW) | (self._value_per_mwh == last)).all())
 
     def _solve(self, conditions: Conditions, rows: Integers) -> None:
         first = pose(self._model, _lasting(self._model, conditions), (), self._anticipated)
@@ -98,6 +88,15 @@ def _equal(load_mw: float | Floats, anticipated_mw: Floats) -> bool:
     return bool(
         load_mw == anticipated_mw if isinstance(load_mw, float) else np.array_equal(load_mw, anticipated_mw)
     )
+
+
+def _is_ramped(answer: Answer) -> bool:
+    """Whether a limit binds that will not last."""
+    model, now, point = answer.problem.model, answer.problem.conditions, answer.point
+    lasting, swing_mw = _lasting(model, now), model.margins.k.capacity * point.share + TOLERANCE_MW
+    up = (point.expected_mw + swing_mw > now.upper_mw) & (now.upper_mw < lasting.upper_mw - ROUNDING_MW)
+    down = (point.expected_mw - swing_mw < now.lower_mw) & (now.lower_mw > lasting.lower_mw + ROUNDING_MW)
+    return bool(np.count_nonzero(up | down))
 
 
 def _lasting(model: DispatchModel, conditions: Conditions) -> Conditions:
