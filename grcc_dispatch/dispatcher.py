@@ -1,6 +1,6 @@
 """Dispatch one grid, interval after interval."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +13,9 @@ from grcc_dispatch.constraints.reserves import allocate
 from grcc_dispatch.direct.conic import ConicMethod
 from grcc_dispatch.direct.rlt import RltMethod
 from grcc_dispatch.errors import InfeasibleError, SolverError
-from grcc_dispatch.exact import stack
 from grcc_dispatch.exact.method import ExactMethod
 from grcc_dispatch.exact.spare_room import SpareRoomFirst
+from grcc_dispatch.exact.stack import Stacks, suits
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.problem import Problem, pose
 from grcc_dispatch.records import TOLERANCE_MW, Conditions, Dispatch
@@ -47,20 +47,24 @@ class Dispatcher:
             model, self._penalties
         )
         self._anticipated = Anticipated(model)
-        self._stacks = None
+        self.stacks: Stacks | None = None
         engine = self._method.daqp if isinstance(self._method, ExactMethod) else None
-        if engine and not engine.is_stepped and stack.suits(model):
-            self._stacks = stack.Stacks(model, engine)
+        if engine and not engine.is_stepped and suits(model):
+            self.stacks = Stacks(model, engine)
 
-    def anticipate(self, intervals: Sequence[Moments], load_mw: Floats) -> None:
-        """Prepare for dispatches on these very arrays, and these loads: it is quicker for several at once."""
-        self._anticipated = Anticipated(self._model, intervals)
-        if self._stacks:
-            self._stacks.anticipate(self._anticipated, load_mw)
+    def anticipate(self, stack: Moments, load_mw: Floats) -> None:
+        """Prepare for the intervals with these moments and loads, a row for each: it is quicker at once."""
+        self._anticipated = Anticipated(self._model, stack)
+        if self.stacks:
+            self.stacks.anticipate(self._anticipated, load_mw)
+
+    def expect(self, rows: Iterable[int], intervals: Sequence[Moments]) -> None:
+        """Say which of those rows the next horizon has, and in which arrays."""
+        self._anticipated.expect(rows, intervals)
 
     def solve(self, conditions: Conditions, later: Sequence[Conditions] = ()) -> Dispatch:
         """The cheapest plan's first interval. Raises InfeasibleError under hard limits, and SolverError."""
-        if self._stacks and not later and (dispatch := self._stacks.dispatch(conditions)):
+        if self.stacks and not later and (dispatch := self.stacks.dispatch(conditions)):
             return dispatch
         while self._screen and not self._screen.still_serves(conditions):
             self.reset()
@@ -71,8 +75,8 @@ class Dispatcher:
             pairs = next(filter(None, map(self._screen.critical_pairs, plan)), None) if self._screen else None
             if pairs is None:
                 dispatch = self._dispatch(plan[0])
-                if self._stacks:
-                    self._stacks.note(plan[0], dispatch)
+                if self.stacks:
+                    self.stacks.note(plan[0], dispatch)
                 return dispatch
             self._model = self._model.monitoring(*pairs)
             self._anticipated = Anticipated(self._model)

@@ -150,7 +150,7 @@ def horizon_stack(first: Problem) -> Problem:
     return first._replace(conditions=first.conditions._replace(**given), **figures)
 
 
-def anticipated_stack(first: Problem, anticipated: Anticipated, rows: Integers, load_mw: Floats) -> Problem:
+def anticipated_stack(first: Problem, anticipated: Anticipated, rows: slice, load_mw: Floats) -> Problem:
     """Likewise for these anticipated intervals, with the units as they are in the `first`."""
     network, conditions, coming = first.model.network, first.conditions, anticipated.stack(rows)
     flow_mw = coming.flow_mw

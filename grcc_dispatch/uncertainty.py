@@ -1,11 +1,11 @@
 """What the forecasts and their moments alone decide of a dispatch. `problem` explains the terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from grcc_dispatch.arrays import Floats, Integers
+from grcc_dispatch.arrays import Floats
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import Conditions
 
@@ -32,10 +32,10 @@ class Uncertainty(NamedTuple, Generic[Figure]):
     wind_mw: Floats
 
 
-def uncertainties(model: DispatchModel, intervals: Sequence[Moments]) -> Uncertainty[Floats]:
-    """On a small grid, a long list takes a fifth of the time that its intervals would take alone."""
+def uncertainties(model: DispatchModel, stack: Moments) -> Uncertainty[Floats]:
+    """On a small grid, a long stack takes a fifth of the time that its intervals would take alone."""
     network, ones = model.network, model.network.error_ones
-    wind_mw, mean_mw, covariance = map(np.array, zip(*intervals, strict=True))
+    wind_mw, mean_mw, covariance = stack
     supply_mw = mean_mw * (model.settings.policy != "deterministic")
     total_mw = supply_mw.dot(ones)
     supply_mw[:, : wind_mw.shape[1]] += wind_mw
@@ -64,25 +64,30 @@ def uncertainties(model: DispatchModel, intervals: Sequence[Moments]) -> Uncerta
 
 
 class Anticipated:
-    """The uncertainties of coming intervals, worked out at once. It knows them by their very arrays."""
+    """The uncertainties of coming intervals, worked out at once."""
 
-    def __init__(self, model: DispatchModel, intervals: Sequence[Moments] = ()) -> None:
-        self._model, self._intervals = model, intervals  # while it holds them, no others can have their ids
-        self._rows = {(id(a), id(b), id(c)): row for row, (a, b, c) in enumerate(intervals)}
-        if intervals:
-            self._found = uncertainties(model, intervals)
+    def __init__(self, model: DispatchModel, stack: Moments | None = None) -> None:
+        self._model, self._found = model, stack and uncertainties(model, stack)
+        self._rows: dict[tuple[int, int, int], int] = {}
+
+    def expect(self, rows: Iterable[int], intervals: Sequence[Moments]) -> None:
+        """Conditions with these very arrays are those of these rows. Any others are worked out anew."""
+        if self._found:
+            self._intervals = intervals  # while it holds them, no others can have their ids
+            self._rows = {(id(a), id(b), id(c)): row for row, (a, b, c) in zip(rows, intervals, strict=True)}
 
     def row(self, conditions: Conditions) -> int | None:
         return self._rows.get((id(conditions.wind_mw), id(conditions.mean_mw), id(conditions.covariance)))
 
-    def stack(self, rows: Integers) -> Uncertainty[Floats]:
+    def stack(self, rows: slice) -> Uncertainty[Floats]:
+        assert self._found
         return Uncertainty(*(each[rows] for each in self._found))
 
     def __call__(self, conditions: Conditions) -> Uncertainty[float]:
-        if (row := self.row(conditions)) is None:
-            moments = conditions.wind_mw, conditions.mean_mw, conditions.covariance
-            return _one(uncertainties(self._model, [moments]), 0)
-        return _one(self._found, row)
+        if self._found and (row := self.row(conditions)) is not None:
+            return _one(self._found, row)
+        alone = conditions.wind_mw[None], conditions.mean_mw[None], conditions.covariance[None]
+        return _one(uncertainties(self._model, alone), 0)
 
 
 def _one(of: Uncertainty[Floats], row: int) -> Uncertainty[float]:

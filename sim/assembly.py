@@ -102,8 +102,8 @@ class Assembly:
                 self.model.margins.epsilon,
             )
         self._step = Agc(self.model, self.profiles.wind_mw, self.loads)
-        self._agc = self._cycling_agc() if study.agc.cycle_seconds else self._step
-        self.plant: Plant = self._agc
+        self.agc = self._cycling_agc() if study.agc.cycle_seconds else self._step
+        self.plant: Plant = self.agc
         self.outages: tuple[Outage, ...] = ()
         self._stores = Stores(study.storage, self.model, self.timeline.minutes) if study.storage else None
         self.day_ahead: DayAhead | None = None
@@ -116,11 +116,11 @@ class Assembly:
             *self._commitment(),
             *self._storage(),
             *self._reserves(),
-            self._agc,
+            self.agc,
         ]
         if study.outages or study.failures:
             system = self.model, self._limits.followers, self.loads, self.timeline
-            self.features.append(Excursions(study.agc, self.outages, *system, self._agc))
+            self.features.append(Excursions(study.agc, self.outages, *system, self.agc))
         self.features += self._settlement()
         if self.plugins.dispatcher is not None:
             self.features.append(RuleState(self.plugins.dispatcher))
@@ -176,7 +176,7 @@ class Assembly:
             return []
         with as_study_error(f"{self.study._origin}: network.physics = 'ac': "):
             self.plant = plant = AcPlant(
-                self.model, self.loads, self.timeline, self._step, self._agc, feedback=self.study.has_feedback
+                self.model, self.loads, self.timeline, self._step, self.agc, feedback=self.study.has_feedback
             )
         return [plant]
 

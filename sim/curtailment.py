@@ -42,6 +42,11 @@ class WindCaps:
     def reset(self) -> None:
         self._depth_mw: Floats | None = None  # of the last caps below the expected wind; −inf for no cap
 
+    @property
+    def are_set(self) -> bool:
+        """Whether the next dispatch starts from the last one's caps."""
+        return self._depth_mw is not None
+
     def dispatch(
         self, conditions: Conditions, forecast: Forecast, solve: Callable[[Conditions], Dispatch]
     ) -> tuple[Conditions, Dispatch]:

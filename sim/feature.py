@@ -3,10 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
+from grcc_dispatch import Dispatch
+from grcc_dispatch.arrays import Floats
 from grcc_dispatch.records import Conditions
 from sim.accounts.ledger import Columns, Ledger
 from sim.accounts.violations import Events, Limits
-from sim.interval import Decision, Interval, Response, Span, State
+from sim.interval import Decision, Interval, Response, Span, Stack, State
+
+_OF_EACH_INTERVAL = ("prepare", "constrain", "revise", "disturbances", "react", "deliver", "close")
 
 
 class Sced(Protocol):
@@ -60,6 +64,19 @@ class Feature:
 
     def close(self, interval: Interval) -> None:
         """At the end of each interval."""
+
+    @property
+    def takes_stacks(self) -> bool:
+        """Whether several intervals can be worked out at once. Of the methods above, only the first of them
+        then gets `prepare` and `constrain`, and these two stand in for the rest."""
+        return all(getattr(type(self), name) is getattr(Feature, name) for name in _OF_EACH_INTERVAL)
+
+    def constrain_stack(self, conditions: Conditions, dispatch: Dispatch, output_mw: Floats) -> Conditions:
+        """What `constrain` would make of each row, after the dispatches and outputs of the earlier ones."""
+        return conditions
+
+    def close_stack(self, stack: Stack) -> None:
+        """As `deliver` and `close` for each of its intervals."""
 
     def columns(self) -> Mapping[str, Columns]:
         """What it adds to the tables, by their names."""

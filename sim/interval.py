@@ -1,25 +1,39 @@
 """What the stages of an interval hand on: forecast → state → decision → response → span."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from grcc_dispatch import Dispatch
 from grcc_dispatch.arrays import Floats, Integers, Mask
+from grcc_dispatch.exact.solved import rows_of
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import Conditions
 
 
 class Forecast(NamedTuple):
-    """Of one interval, with the mean and covariance of its errors."""
+    """Of one interval, with the mean and covariance of its errors. Or of several, with a row for each."""
 
     wind_mw: Floats
     load_mw: Floats  # by zone
     estimated: tuple[Floats, Floats]
     dispatched: tuple[Floats, Floats]  # the same, unless a policy has stretched them
     recent_errors: Callable[[Integers], Floats]  # a row for each series asked for, in estimated deviations
-    gammas: tuple[float, float] | None = None  # if they are automatic
+    gammas: Floats | None = None  # if they are automatic
+
+    def rows(
+        self, rows: int | slice, recent_errors: Callable[[Integers], Floats] | None = None
+    ) -> "Forecast":
+        """One of several, or some of them."""
+        estimated = dispatched = self.estimated[0][rows], self.estimated[1][rows]
+        if self.dispatched is not self.estimated:
+            dispatched = self.dispatched[0][rows], self.dispatched[1][rows]
+        gammas, recent_errors = (
+            None if self.gammas is None else self.gammas[rows],
+            recent_errors or self.recent_errors,
+        )
+        return Forecast(self.wind_mw[rows], self.load_mw[rows], estimated, dispatched, recent_errors, gammas)
 
 
 class Outage(NamedTuple):
@@ -117,3 +131,35 @@ class Interval(NamedTuple):
     step: int
     forecast: Forecast
     spans: list[Span]
+
+    @property
+    def steps(self) -> range:
+        return range(self.step, self.step + 1)
+
+    def intervals(self) -> list["Interval"]:
+        return [self]
+
+
+class Stack(NamedTuple):
+    """Finished intervals of one span each, which were worked out at once. Each figure has a row for each."""
+
+    steps: range
+    forecast: Forecast
+    span: Span
+
+    def rows(self, rows: int | slice) -> tuple[Forecast, Span]:
+        """Those of one interval, or of some."""
+        _, decision, response = self.span
+        conditions = Conditions(*_taken(decision.conditions, rows))
+        decision = Decision(decision.topology, [conditions], rows_of(decision.dispatch, rows))
+        return self.forecast.rows(rows), Span(1.0, decision, Response(*_taken(response, rows)))
+
+    def intervals(self) -> list[Interval]:
+        each = map(self.rows, range(len(self.steps)))
+        return [
+            Interval(step, forecast, [span]) for step, (forecast, span) in zip(self.steps, each, strict=True)
+        ]
+
+
+def _taken(figures: tuple[Any, ...], rows: int | slice) -> list[Any]:
+    return [figure if figure is None else figure[rows] for figure in figures]

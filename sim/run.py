@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from sim.forecasting.estimators import Estimator
 from sim.forecasting.named import Sources, listed_sources
 from sim.forecasting.plugins import Plugins
 from sim.forecasting.policies import Policy
-from sim.interval import Interval
+from sim.interval import Interval, Stack
 from sim.observation import Observation, observe
 from sim.results.folder import Folder
 from sim.results.reader import Results
@@ -26,6 +27,7 @@ from sim.results.temporary import TemporaryFolder
 from sim.results.writer import Writer
 from sim.sced import RealTimeDispatch
 from sim.simulation import Simulation
+from sim.stacking import Stacking
 from sim.study.keys import Study
 from sim.user_dispatch import Rule, UserDispatch
 
@@ -73,12 +75,17 @@ def simulate(
             progress(recorder.done, total)
         ahead = assembly.day_ahead.working_ahead() if assembly.day_ahead else nullcontext()
         with threadpool_limits(1), _quiet_collector(), ahead:  # sums must not depend on the thread count
-            for done, interval in enumerate(intervals, recorder.done + 1):
-                for observer in observers:
-                    observer(observe(interval, assembly.timeline, assembly.loads, assembly.model))
-                recorder.record(interval)
-                if progress and (done % stride == 0 or done == total):
-                    progress(done, total)
+            for finished in intervals:
+                last = finished.steps.stop - assembly.timeline.steps.start
+                observed = iter(finished.intervals() if observers else ())
+                for done in range(last - len(finished.steps) + 1, last + 1):
+                    for interval in islice(observed, 1):
+                        for observer in observers:
+                            observer(observe(interval, assembly.timeline, assembly.loads, assembly.model))
+                    if done == last:
+                        recorder.record(finished)
+                    if progress and (done % stride == 0 or done == total):
+                        progress(done, total)
     results = Results(home.path)
     results._home = home
     return results
@@ -110,12 +117,17 @@ def iterate(
         threads, last = ThreadpoolController(), None
         with _recording(assembly, home, resume, overwrite) as (recorder, intervals):
             yield None
-            for left in reversed(range(len(assembly.timeline.steps) - recorder.done)):
+            steps = assembly.timeline.steps[recorder.done :]
+            while steps:
                 with threads.limit(limits=1):  # never around the caller's own code
-                    recorder.record(interval := next(intervals))
-                last = observe(interval, assembly.timeline, assembly.loads, assembly.model)
-                if left:
-                    yield last
+                    finished = next(intervals)
+                for interval in finished.intervals():
+                    if interval.step == finished.steps[-1]:
+                        with threads.limit(limits=1):
+                            recorder.record(finished)
+                    last = observe(interval, assembly.timeline, assembly.loads, assembly.model)
+                    if steps := steps[1:]:
+                        yield last
         if last:
             yield last  # the folder is free by now, should the caller never ask again
 
@@ -149,7 +161,7 @@ def _assemble(
 @contextmanager
 def _recording(
     assembly: Assembly, home: TemporaryFolder | Folder, resume: bool, overwrite: bool
-) -> Iterator[tuple[Recorder, Iterator[Interval]]]:
+) -> Iterator[tuple[Recorder, Iterator[Interval | Stack]]]:
     """With the folder locked: the intervals that are left, and the recorder that each must be given to."""
     folder, timeline, features = Folder(home.path), assembly.timeline, assembly.features
     with folder.locked():
@@ -163,7 +175,9 @@ def _recording(
             system = assembly.model, assembly.study.penalties, assembly.loads, timeline, features
             rule = assembly.plugins.dispatcher
             sced = RealTimeDispatch(*system) if rule is None else UserDispatch(rule, *system)
-            simulation = Simulation(timeline, assembly.forecasting, sced, assembly.plant, features)
+            takes_stacks = all(feature.takes_stacks for feature in features)
+            stacking = Stacking(sced, assembly.agc, features) if takes_stacks else None
+            simulation = Simulation(timeline, assembly.forecasting, sced, assembly.plant, features, stacking)
             yield recorder, simulation.run(recorder.done, recorder.output_mw)
 
 

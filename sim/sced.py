@@ -7,6 +7,8 @@ import numpy as np
 from grcc_dispatch import Dispatch, Penalties, SolverError
 from grcc_dispatch.arrays import Floats
 from grcc_dispatch.dispatcher import Dispatcher
+from grcc_dispatch.exact.solved import Solved
+from grcc_dispatch.exact.stack import Stacks
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import Conditions
 from sim.curtailment import WindCaps
@@ -47,20 +49,42 @@ class RealTimeDispatch:
         if output_mw is None:  # a run's first interval is free
             reach_mw = np.full(len(self._units), -np.inf), np.full(len(self._units), np.inf)
         else:
-            reach_mw = output_mw - self._ramp_mw, output_mw + self._ramp_mw
+            reach_mw = self.reach_mw(output_mw, output_mw)
         return self._prepare(State(step, 0, self._intact, forecasts, output_mw, output_mw, reach_mw))
 
-    def anticipate(self, state: State, coming: Callable[[int], list[list[Forecast]]]) -> None:
+    def anticipate(self, state: State, coming: Callable[[int, int], list[Forecast]]) -> None:
         """Pose what the forecasts decide of several intervals at once. Feedback adds an error to each."""
-        if state.step in self._anticipated or not self._most_anticipated:
-            return
-        if len(state.forecasts[0].dispatched[0]) == len(self._model.network.error_ones):
-            horizons = [state.forecasts, *coming(self._most_anticipated - 1)]
-            forecasts = [each for horizon in horizons for each in horizon]
-            zone_mw = np.array([each.load_mw for each in forecasts])
-            load_mw = zone_mw[:, 0] if self._loads.is_by_system else self._loads.at_buses(zone_mw)
-            self._dispatcher.anticipate([(each.wind_mw, *each.dispatched) for each in forecasts], load_mw)
-            self._anticipated = range(state.step, state.step + len(horizons))
+        step, checkpoints = state.step, self._checkpoints
+        if step not in self._anticipated:
+            errors = len(self._model.network.error_ones)
+            if not self._most_anticipated or len(state.forecasts[0].dispatched[0]) != errors:
+                return
+            left = min(
+                checkpoints.step - (step - checkpoints.start) % checkpoints.step, checkpoints.stop - step
+            )
+            self._coming = leads = coming(step, min(self._most_anticipated, left))
+            zone_mw, wind_mw, mean_mw, covariance = map(
+                np.concatenate,
+                zip(*((each.load_mw, each.wind_mw, *each.dispatched) for each in leads), strict=True),
+            )
+            self._dispatcher.anticipate(
+                (wind_mw, mean_mw, covariance), np.asarray(self._loads.dispatched(zone_mw))
+            )
+            self._anticipated = range(step, step + len(leads[0].wind_mw))
+        count, horizon = (
+            len(self._anticipated),
+            [(each.wind_mw, *each.dispatched) for each in state.forecasts],
+        )
+        self._dispatcher.expect(range(step - self._anticipated.start, count * len(horizon), count), horizon)
+
+    def solved_ahead(self, state: State) -> tuple[Stacks, Solved, slice, Forecast] | None:
+        """If a stack serves this interval: the rows from it on whose answers stand, and their forecasts."""
+        stacks = self._dispatcher.stacks
+        if not stacks or self._caps.are_set or not (coming := stacks.coming(self.pose(state)[0])):
+            return None
+        solved, rows = coming
+        first = state.step - self._anticipated.start
+        return stacks, solved, rows, self._coming[0].rows(slice(first, first + rows.stop - rows.start))
 
     def dispatch(self, state: State) -> Decision:
         decision = self.solve(state)
@@ -91,22 +115,25 @@ class RealTimeDispatch:
         return Decision(state.topology, horizon, dispatch)
 
     def pose(self, state: State) -> list[Conditions]:
-        units, (lower_mw, upper_mw), ramp_mw = self._units, state.reach_mw, None
-        horizon: list[Conditions] = []
-        for forecast in state.forecasts:
-            if horizon:
-                ramp_mw = self._ramp_mw
-                lower_mw, upper_mw = lower_mw - ramp_mw, upper_mw + ramp_mw
-            lower_mw, upper_mw = np.maximum(units.min_mw, lower_mw), np.minimum(units.max_mw, upper_mw)
-            load_mw, (mean_mw, covariance) = self._loads.dispatched(forecast.load_mw), forecast.dispatched
-            horizon.append(
-                Conditions(
-                    load_mw, forecast.wind_mw, mean_mw, covariance, lower_mw, upper_mw, ramp_mw=ramp_mw
-                )
-            )
+        horizon = [self.conditions(state.forecasts[0], state.reach_mw)]
+        for forecast in state.forecasts[1:]:
+            reach_mw = self.reach_mw(horizon[-1].lower_mw, horizon[-1].upper_mw)
+            horizon.append(self.conditions(forecast, reach_mw, self._ramp_mw))
         for feature in self._features:
             horizon = feature.constrain(horizon, state)
         return horizon
+
+    def reach_mw(self, lower_mw: Floats, upper_mw: Floats) -> tuple[Floats, Floats]:
+        """Where an interval's ramp leads from these outputs."""
+        return lower_mw - self._ramp_mw, upper_mw + self._ramp_mw
+
+    def conditions(
+        self, forecast: Forecast, reach_mw: tuple[Floats, Floats], ramp_mw: Floats | None = None
+    ) -> Conditions:
+        """Before the features constrain them. Of one interval, or of a stack."""
+        band_mw = np.maximum(self._units.min_mw, reach_mw[0]), np.minimum(self._units.max_mw, reach_mw[1])
+        load_mw = self._loads.dispatched(forecast.load_mw)
+        return Conditions(load_mw, forecast.wind_mw, *forecast.dispatched, *band_mw, ramp_mw=ramp_mw)
 
     def _prepare(self, state: State) -> State:
         for feature in self._features:

@@ -117,7 +117,7 @@ class UserDispatch(RealTimeDispatch):
 class RuleState(Feature):
     """What a dispatcher remembers cannot be rebuilt from the data, so the checkpoint holds it."""
 
-    name = "dispatcher"
+    name, takes_stacks = "dispatcher", False  # the rule is asked in every interval
 
     def __init__(self, rule: Any) -> None:
         self._rule, self._at_first, self._has_changed = rule, describe(rule), False

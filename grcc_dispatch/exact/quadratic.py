@@ -54,7 +54,7 @@ class Optimum(NamedTuple):
             congestion, lines = self.program.cuts.prices(of_cuts)
             congestion[..., 1, :] *= scale
         of_totals[..., 1:] *= scale
-        energy, uncertainty = of_totals.T.tolist()
+        energy, uncertainty = of_totals.T if of_totals.ndim > 1 else of_totals.tolist()
         return Prices(energy, uncertainty, congestion, lines)
 
 

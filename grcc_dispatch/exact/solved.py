@@ -1,31 +1,64 @@
 """The dispatches of a stack of intervals, each with the conditions under which it is the optimum."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grcc_dispatch.answer import Answer, Prices
-from grcc_dispatch.arrays import Floats, Mask, clip, smallest
-from grcc_dispatch.records import Conditions, Dispatch, LinePrices
+from grcc_dispatch.arrays import Floats, Mask, clip, largest_of_each
+from grcc_dispatch.records import Conditions, Dispatch
 
 ROUNDING_MW = 1e-5
 
 
 class Solved(NamedTuple):
-    dispatch: Dispatch
+    dispatches: Dispatch  # each figure has a row for each interval
     least: Floats  # with `most`, the range of the lower limits, the upper ones, and the stores' values
     most: Floats
 
-    def holds(self, conditions: Conditions) -> bool:
+    def dispatch(self, rows: int | slice) -> Dispatch:
+        return rows_of(self.dispatches, rows)
+
+    def holds(self, conditions: Conditions, rows: int | slice) -> Any:
+        """Whether it does under these conditions: for one row, or for each of a stack."""
         given = [conditions.lower_mw, conditions.upper_mw]
         if conditions.stored_value_per_mwh is not None:
             given.append(conditions.stored_value_per_mwh)
-        figures = np.concatenate(given)
-        return smallest(np.minimum(figures - self.least, self.most - figures)) >= -ROUNDING_MW
+        figures = np.concatenate(given, -1)
+        return (
+            largest_of_each(np.maximum(self.least[rows] - figures, figures - self.most[rows])) <= ROUNDING_MW
+        )
 
 
-def solved_in(answer: Answer, stands: Mask) -> list[Solved | None]:
-    """None where an answer does not stand, takes relief, or breaks a limit."""
+def rows_of(stack: Dispatch, rows: int | slice) -> Dispatch:
+    """One of a stack's dispatches, or a part of the stack."""
+
+    def taken(values: Any) -> Any:
+        return values.item(rows) if values.ndim == 1 and isinstance(rows, int) else values[rows]
+
+    lines = stack._line_prices and (stack._line_prices[0], stack._line_prices[1][rows])
+    is_congested = lines and np.count_nonzero(lines[1])
+    return Dispatch(
+        status="ok",
+        base_mw=stack.base_mw[rows],
+        participation=stack.participation[rows],
+        objective_per_hour=taken(stack.objective_per_hour),
+        reserve_up_mw=taken(stack.reserve_up_mw),
+        reserve_down_mw=taken(stack.reserve_down_mw),
+        line_slack_mw=stack.line_slack_mw[rows],
+        energy_price_per_mwh=taken(stack.energy_price_per_mwh),
+        congestion_price_per_mwh=taken(stack.congestion_price_per_mwh) if is_congested else None,
+        uncertainty_price_per_hour=taken(stack.uncertainty_price_per_hour),
+        uncertainty_congestion_per_hour=taken(stack.uncertainty_congestion_per_hour)
+        if is_congested
+        else None,
+        _line_prices=lines if is_congested else None,
+        _pairs=stack._pairs,
+    )
+
+
+def solved_in(answer: Answer, stands: Mask) -> tuple[Solved, Mask]:
+    """With the answers that stand, take no relief, and break no limit."""
     stack, point, prices = answer.problem, answer.point, answer.point.prices or Prices()
     model, conditions, expected_mw, share = stack.model, stack.conditions, point.expected_mw, point.share
     mean_mw, deviation_mw, scale = map(np.asarray, (stack.mean_mw, stack.deviation_mw, stack.scale))
@@ -33,7 +66,7 @@ def solved_in(answer: Answer, stands: Mask) -> list[Solved | None]:
     participation = share / np.where(total > 0, total, np.nan)[:, None]
     base_mw, slack_mw = expected_mw + participation * mean_mw[:, None], -answer.excess_mw
     if model.objective.is_expected:
-        cost = costs.polynomial(expected_mw) + participation**2 @ costs.quadratic * deviation_mw**2
+        cost: Any = costs.polynomial(expected_mw) + participation**2 @ costs.quadratic * deviation_mw**2
     else:
         cost = costs.polynomial(base_mw)
     if conditions.online is not None:
@@ -63,32 +96,24 @@ def solved_in(answer: Answer, stands: Mask) -> list[Solved | None]:
     if (value := conditions.stored_value_per_mwh) is not None:
         ranges = list(map(np.hstack, zip(ranges, _values(answer, prices, value), strict=True)))
 
-    added: list[tuple[Floats | None, Floats | None, LinePrices | None]] = [(None, None, None)] * len(stands)
-    if prices.congestion is not None and prices.lines:
-        lines, of_lines = prices.lines
-        for row in np.flatnonzero(of_lines.any(axis=(1, 2))).tolist():
-            added[row] = prices.congestion[row, 0], prices.congestion[row, 1], (lines, of_lines[row])
-    figures = np.array([cost, *stack.reserves(), prices.energy, prices.uncertainty]).T.tolist()
-    solved: list[Solved | None] = [None] * len(stands)
-    for row, (objective, up_mw, down_mw, energy, uncertainty) in enumerate(figures):
-        if stands[row]:
-            dispatch = Dispatch(
-                status="ok",
-                base_mw=base_mw[row],
-                participation=participation[row],
-                objective_per_hour=objective,
-                reserve_up_mw=up_mw,
-                reserve_down_mw=down_mw,
-                line_slack_mw=slack_mw[row],
-                energy_price_per_mwh=energy,
-                congestion_price_per_mwh=added[row][0],
-                uncertainty_price_per_hour=uncertainty,
-                uncertainty_congestion_per_hour=added[row][1],
-                _line_prices=added[row][2],
-                _pairs=model.network.pairs,
-            )
-            solved[row] = Solved(dispatch, ranges[0][row], ranges[1][row])
-    return solved
+    up_mw, down_mw = stack.reserves()
+    congestion = (None, None) if prices.congestion is None else prices.congestion.swapaxes(0, 1)
+    dispatches = Dispatch(
+        status="ok",
+        base_mw=base_mw,
+        participation=participation,
+        objective_per_hour=cost,
+        reserve_up_mw=up_mw,
+        reserve_down_mw=down_mw,
+        line_slack_mw=slack_mw,
+        energy_price_per_mwh=prices.energy,
+        congestion_price_per_mwh=congestion[0],
+        uncertainty_price_per_hour=prices.uncertainty,
+        uncertainty_congestion_per_hour=congestion[1],
+        _line_prices=prices.lines,
+        _pairs=model.network.pairs,
+    )
+    return Solved(dispatches, *ranges), stands
 
 
 def _values(answer: Answer, prices: Prices, value: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ checked when its turn comes. Whatever fails a check is solved alone then.
 import numpy as np
 
 from grcc_dispatch.answer import Answer
-from grcc_dispatch.arrays import Floats, Integers
+from grcc_dispatch.arrays import Floats
 from grcc_dispatch.exact.daqp_engine import DaqpEngine
 from grcc_dispatch.exact.solved import ROUNDING_MW, Solved, solved_in
 from grcc_dispatch.model import DispatchModel
@@ -35,27 +35,32 @@ class Stacks:
     def anticipate(self, anticipated: Anticipated, load_mw: Floats) -> None:
         """`load_mw` has the system's load, or a row of the buses' loads, for each of these intervals."""
         self._anticipated, self._load_mw = anticipated, load_mw
-        self._solved: dict[int, Solved | None] = {}
-        self._online = b""
+        self._rows, self._online = range(0), b""  # of the last stack
+        self._stands: list[bool] = []
+        self._has_missed = False
 
     def dispatch(self, conditions: Conditions) -> Dispatch | None:
         """None if the interval must be solved alone."""
-        row = self._anticipated.row(conditions)
-        if row is None or conditions.measured or not _equal(conditions.load_mw, self._load_mw[row]):
+        if (row := self._place(conditions)) is None:
             return None
-        if (online := b"" if conditions.online is None else conditions.online.tobytes()) != self._online:
-            self._online, self._solved = online, {}
-        if row not in self._solved and min(self._streak, self._longest) >= _LEAST_STREAK:
-            count = min(self._ahead * self._streak, self._longest, len(self._load_mw) - row)
-            self._solve(conditions, np.arange(row, row + count))
-        if (solved := self._solved.get(row)) and solved.holds(conditions):
-            self._streak, self._misses = self._streak + 1, 0
-            return solved.dispatch
-        if row in self._solved:  # the next stack will have what this interval now teaches the program
-            self._streak, self._misses = self._streak // 2 - self._misses**2, self._misses + (not solved)
-            keeps = not self._model.storage
-            self._solved = {later: each for later, each in self._solved.items() if each and keeps}
+        if (stands := self._stands[row]) and self._solved.holds(conditions, row):
+            self.serve(1)
+            return self._solved.dispatch(row)
+        # The next stack will have what this interval now teaches the program.
+        self._streak, self._misses = self._streak // 2 - self._misses**2, self._misses + (not stands)
+        self._has_missed, self._rows = True, range(0) if self._model.storage else self._rows
         return None
+
+    def coming(self, conditions: Conditions) -> tuple[Solved, slice] | None:
+        """If this interval's answer holds: its stack, and the rows from it on whose answers stand."""
+        row = self._place(conditions)
+        if row is None or not (self._stands[row] and self._solved.holds(conditions, row)):
+            return None
+        return self._solved, slice(row, self._stands.index(False, row))
+
+    def serve(self, count: int) -> None:
+        """So many more of the answers have been used."""
+        self._streak, self._misses = self._streak + count, 0
 
     def note(self, answer: Answer, dispatch: Dispatch) -> None:
         """Of an interval that was solved alone: could a stack have served it?"""
@@ -71,11 +76,27 @@ class Stacks:
         room_mw = np.minimum(output_mw - conditions.lower_mw, conditions.upper_mw - output_mw)
         return bool(((room_mw.take(storage.units) <= ROUNDING_MW) | (self._value_per_mwh == last)).all())
 
-    def _solve(self, conditions: Conditions, rows: Integers) -> None:
+    def _place(self, conditions: Conditions) -> int | None:
+        """The interval's row in a stack, which is solved now if there is none and one is likely to pay."""
+        row = self._anticipated.row(conditions)
+        if row is None or conditions.measured or not _equal(conditions.load_mw, self._load_mw[row]):
+            return None
+        if (online := b"" if conditions.online is None else conditions.online.tobytes()) != self._online:
+            self._online, self._rows = online, range(0)
+        if row in self._rows and (self._stands[row - self._rows.start] or not self._has_missed):
+            return row - self._rows.start
+        if min(self._streak, self._longest) < _LEAST_STREAK:
+            return None
+        rows = slice(row, min(row + self._ahead * self._streak, row + self._longest, len(self._load_mw)))
         first = pose(self._model, _lasting(self._model, conditions), (), self._anticipated)
-        swept = self._engine.sweep(anticipated_stack(first, self._anticipated, rows, self._load_mw[rows]))
-        solved = solved_in(*swept) if swept else [None] * len(rows)
-        self._solved = dict(zip(rows.tolist(), solved, strict=True))
+        self._rows, self._has_missed = range(rows.start, rows.stop), False
+        self._stands = [False] * (len(self._rows) + 1)  # the last marks the end
+        if swept := self._engine.sweep(
+            anticipated_stack(first, self._anticipated, rows, self._load_mw[rows])
+        ):
+            self._solved, stands = solved_in(*swept)
+            self._stands[:-1] = stands.tolist()
+        return 0
 
 
 def suits(model: DispatchModel) -> bool:

@@ -72,7 +72,7 @@ class Network:
         self.error_ptdf: Floats = np.ascontiguousarray(ptdf)  # a row per error, a column per line
         self.farm_ptdf = self.error_ptdf[: len(farm_rows)]
         # On short arrays, a dot product is quicker than a sum.
-        self.error_ones, self.farm_ones = np.ones(len(ptdf)), np.ones(len(farm_rows))
+        self.error_ones = np.ones(len(ptdf))
         self._places = _shared_places(farm_rows, len(ptdf))
 
         self.rating_mw = lines.rating_mw

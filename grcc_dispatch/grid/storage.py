@@ -28,6 +28,6 @@ class Storage:
         lower_mw, upper_mw = band_mw = np.array([first.lower_mw, first.upper_mw])
         filling_mw = (stored_mwh - self.energy_mwh) / (self.efficiency * self.hours)
         emptying_mw = stored_mwh * self.efficiency / self.hours
-        band_mw[:, units] = clip(band_mw.take(units, axis=1), filling_mw, emptying_mw)
+        band_mw[..., units] = clip(band_mw.take(units, axis=-1), filling_mw, emptying_mw)
         first = first._replace(lower_mw=lower_mw, upper_mw=upper_mw, stored_mwh=stored_mwh)
         return [each._replace(stored_value_per_mwh=value_per_mwh) for each in (first, *horizon[1:])]

@@ -1,7 +1,7 @@
 """A stretch of intervals as arrays, a row for each. All bookkeeping is done on these, out of the loop."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import TOLERANCE_MW
 from sim.accounts.prices import Prices
 from sim.accounts.spans import Spans
-from sim.interval import Interval
+from sim.interval import Forecast, Interval, Span, Stack
 from sim.system.loads import Loads
 from sim.system.timeline import Timeline
 
@@ -35,51 +35,62 @@ class Ledger:
 
     def __init__(
         self,
-        intervals: Sequence[Interval],
+        finished: Sequence[Interval | Stack],
         model: DispatchModel,
         loads: Loads,
         timeline: Timeline,
         previous_mw: Floats | None,
     ) -> None:
         """`previous_mw` is what the units delivered just before."""
-        self.intervals, self.model, self.hours = intervals, model, timeline.hours
-        self.steps = slice(intervals[0].step, intervals[-1].step + 1)
+        self._finished, self.model, self.hours = finished, model, timeline.hours
+        self.steps = slice(finished[0].steps.start, finished[-1].steps.stop)
         self.times = timeline.times[self.steps]
         self.stamps = pa.array(self.times.as_unit("us"))
-        self.spans = spans = Spans(intervals, model, loads, timeline.minutes, previous_mw)
+        self.spans = spans = Spans(finished, model, loads, timeline.minutes, previous_mw)
         self.entered: dict[str, dict[str, Any]] = defaultdict(dict)  # columns, by table
         self.totals: dict[str, float] = {}
-        mean, dispatches = spans.mean, spans.dispatches
+        mean, farms = spans.mean, len(model.network.farm_rows)
 
-        self.status = [dispatches[last].status for last in spans.last.tolist()]
-        for span in np.flatnonzero(spans.share < 1).tolist():
-            row = spans.interval[span]
-            self.status[row] = max(self.status[row], dispatches[span].status, key=_STATUSES.index)
+        self.status = ["ok"] * len(self)
+        for row, span in spans.alone.items():
+            if (status := span.decision.dispatch.status) != "ok":
+                interval = spans.interval[row]
+                self.status[interval] = max(self.status[interval], status, key=_STATUSES.index)
         self.output_mw = mean(spans.output_mw)
         self.cost = model.objective.costs.total(self.output_mw) * self.hours
         self.unit_cost: Floats | None = None  # the same for each unit, where units start and stop
-        self.forecast_mw = mean([decision.conditions.wind_mw for decision in spans.decisions])
-        self.actual_mw = mean([response.actual_mw for response in spans.responses])
+        self.forecast_mw = self.of(lambda span: span.decision.conditions.wind_mw, farms)
+        self.actual_mw = self.of(lambda span: span.response.actual_mw, farms)
         self.wind_mw = mean(spans.wind_mw)
         self.curtailed_mw = (self.actual_mw - self.wind_mw).sum(axis=1)
         self.load_mw = self.load_forecast_mw = mean(spans.load_mw)
         if loads.is_forecast:
-            varying_mw = loads.total(np.array([interval.forecast.load_mw for interval in intervals]))
+            varying_mw = loads.total(self.of_forecasts(lambda each: each.load_mw, loads.actual_mw.shape[1]))
             self.load_forecast_mw = varying_mw + model.network.fixed_load_mw + mean(spans.stranded_supply_mw)
         self.error_mw = (self.actual_mw - self.forecast_mw).sum(axis=1) + (
             self.load_forecast_mw - self.load_mw
         )
-        uncut_mw = np.zeros(self.forecast_mw.shape[1])
-        self.scheduled_mw = self.forecast_mw - mean(
-            [uncut_mw if each.curtailed_mw is None else each.curtailed_mw for each in dispatches]
+        self.scheduled_mw = self.forecast_mw - self.of(
+            lambda span: span.decision.dispatch.curtailed_mw, farms
         )
         self.shed_mw, self.imbalance_mw = mean(spans.shed_mw), mean(spans.imbalance_mw)
-        self.surplus_mw = mean([dispatch.surplus_mw for dispatch in dispatches])
-        self.reserve_up_mw = mean([dispatch.reserve_up_mw for dispatch in dispatches])
-        self.reserve_down_mw = mean([dispatch.reserve_down_mw for dispatch in dispatches])
+        self.surplus_mw = self.of(lambda span: span.decision.dispatch.surplus_mw)
+        self.reserve_up_mw = self.of(lambda span: span.decision.dispatch.reserve_up_mw)
+        self.reserve_down_mw = self.of(lambda span: span.decision.dispatch.reserve_down_mw)
 
     def __len__(self) -> int:
-        return len(self.intervals)
+        return len(self.stamps)
+
+    def of(self, figure: Callable[[Span], Any], *shape: int) -> Floats:
+        """A figure of the spans, as its mean over each interval."""
+        return self.spans.mean(self.spans.of(figure, *shape))
+
+    def of_forecasts(self, figure: Callable[[Forecast], Any], *shape: int) -> Floats:
+        """A figure of each interval's forecast."""
+        values, first = np.empty((len(self), *shape)), self.steps.start
+        for each in self._finished:
+            values[each.steps.start - first : each.steps.stop - first] = figure(each.forecast)
+        return values
 
     @cached_property
     def prices(self) -> Prices:

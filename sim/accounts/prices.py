@@ -12,10 +12,10 @@ class Prices:
 
     def __init__(self, network: Network, spans: Spans, hours: float) -> None:
         self._network, self._spans, self._hours = network, spans, hours
-        energy = np.array([dispatch.energy_price_per_mwh for dispatch in spans.dispatches])
-        uncertainty = np.array([dispatch.uncertainty_price_per_hour for dispatch in spans.dispatches])
+        energy = spans.of(lambda span: span.decision.dispatch.energy_price_per_mwh)
+        uncertainty = spans.of(lambda span: span.decision.dispatch.uncertainty_price_per_hour)
         added = np.zeros((3, len(spans), network.bus_count))
-        for row, (topology, _, dispatch, *_) in enumerate(spans.decisions):
+        for row, (_, (topology, _, dispatch, *_), _) in spans.parts:
             if dispatch.congestion_price_per_mwh is not None:
                 added[0, row] = dispatch.congestion_price_per_mwh
                 added[1, row] = dispatch.uncertainty_congestion_per_hour

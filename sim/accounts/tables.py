@@ -72,18 +72,20 @@ class Tables:
         return tables
 
     def _farms(self, ledger: Ledger) -> Rows:
-        count, spans = len(self._farm_names), ledger.spans
+        count, errors = len(self._farm_names), len(ledger.model.network.error_ones)
         rows = ledger.for_each("farm", self._farm_names) | {
             "forecast_mw": ledger.forecast_mw.ravel(),
             "scheduled_mw": ledger.scheduled_mw.ravel(),
             "actual_mw": ledger.actual_mw.ravel(),
             "output_mw": ledger.wind_mw.ravel(),
             "revenue": ledger.prices.farm_revenue().ravel(),
-            "mean_mw": spans.mean([each.conditions.mean_mw[:count] for each in spans.decisions]).ravel(),
+            "mean_mw": ledger.of(lambda span: span.decision.conditions.mean_mw[..., :count], count).ravel(),
         }
         if "covariance" in self._schemas["farms"].names:
-            covariance = spans.mean([each.conditions.covariance[:count] for each in spans.decisions])
-            offsets = np.arange(len(ledger) * count + 1, dtype=np.int32) * covariance.shape[2]
+            covariance = ledger.of(
+                lambda span: span.decision.conditions.covariance[..., :count, :], count, errors
+            )
+            offsets = np.arange(len(ledger) * count + 1, dtype=np.int32) * errors
             rows["covariance"] = pa.ListArray.from_arrays(offsets, covariance.ravel())
         return rows
 
@@ -104,12 +106,12 @@ class Tables:
 
 
 def _intervals(ledger: Ledger) -> Rows:
-    means, covariances = zip(*(interval.forecast.estimated for interval in ledger.intervals), strict=True)
+    variance = ledger.of_forecasts(lambda each: np.add.reduce(each.estimated[1], (-2, -1)))
     return {name: getattr(ledger, name) for name in ("status", *_OF_THE_LEDGER)} | {
         "time": ledger.stamps,
         "wind_mw": ledger.wind_mw.sum(axis=1),
-        "estimated_mean_mw": np.array(means).sum(axis=1),
-        "estimated_deviation_mw": np.sqrt(np.abs(np.array(covariances).sum(axis=(1, 2)))),
+        "estimated_mean_mw": ledger.of_forecasts(lambda each: np.add.reduce(each.estimated[0], -1)),
+        "estimated_deviation_mw": np.sqrt(np.abs(variance)),
         "energy_price_per_mwh": ledger.prices.energy_per_mwh,
         "uncertainty_price_per_hour": ledger.prices.uncertainty_per_hour,
     }
@@ -140,9 +142,9 @@ def _listed(ledger: Ledger, table: str, entries: Callable[[Dispatch], Sequence[A
     """What the dispatches list. Of what several in one interval do, the last one's figures are kept."""
     names = [name for name, kind in COLUMNS[table].items() if pa.types.is_string(kind)]
     found = {
-        (row, *(getattr(entry, name) for name in names)): entry
-        for row, dispatch in zip(ledger.spans.interval.tolist(), ledger.spans.dispatches, strict=True)
-        for entry in entries(dispatch)
+        (ledger.spans.interval.item(row), *(getattr(entry, name) for name in names)): entry
+        for row, span in ledger.spans.alone.items()
+        for entry in entries(span.decision.dispatch)
     }
     rows = {name: [getattr(entry, name) for entry in found.values()] for name in COLUMNS[table]}
     return rows | {"time": ledger.stamps.take(np.array([key[0] for key in found], dtype=np.intp))}

@@ -97,8 +97,7 @@ class Limits:
             if model.contingencies:
                 violations += self._after_outages(model.contingencies, asked_mw, mvar, rows.start)
                 violations += self._after_losses(model.contingencies, spans, asked_mw, mvar, rows)
-            slack_mw = np.array([dispatch.line_slack_mw for dispatch in spans.dispatches[rows]])
-            row, line = np.divmod(np.flatnonzero(slack_mw <= TOLERANCE_MW), len(rating_mw))
+            row, line = np.divmod(np.flatnonzero(spans.line_slack_mw[rows] <= TOLERANCE_MW), len(rating_mw))
             flow_mw = flow_mw[row, line]
             is_reverse = flow_mw - limits.lower_mw[line] < limits.upper_mw[line] - flow_mw
             binding.append(

@@ -43,6 +43,8 @@ class _Stretch(NamedTuple):
 class CyclingAgc(Agc):
     name = "agc"
 
+    takes_stacks = False  # each cycle starts from the one before
+
     def __init__(
         self,
         keys: AgcKeys,
@@ -67,7 +69,9 @@ class CyclingAgc(Agc):
         cycles = slice(state.seconds // self._keys.seconds, until // self._keys.seconds)
         farms_mw, zones_mw = self._paths.at(state.step)
         actual_mw, wind_mw = self._capped(decision, farms_mw[cycles])
-        asked_mw, shed_mw = self._ask(state, decision, wind_mw.mean(axis=0), losses_mw)
+        asked_mw, shed_mw = self._ask(
+            state.step, state.forecasts[0], decision, wind_mw.mean(axis=0), losses_mw
+        )
         served_mw, shed_mw = self._served(decision.topology.model, zones_mw[cycles], shed_mw)
         online = np.ones(len(asked_mw), dtype=bool) if conditions.online is None else conditions.online
         instructions = Instructions(

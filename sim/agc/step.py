@@ -5,9 +5,9 @@ import numpy as np
 from grcc_dispatch.arrays import Floats, clip
 from grcc_dispatch.model import DispatchModel
 from sim.accounts.ledger import Ledger
-from sim.agc.sharing import share
+from sim.agc.sharing import share_each
 from sim.feature import Feature
-from sim.interval import Decision, Response, State
+from sim.interval import Decision, Forecast, Response, State
 from sim.system.loads import Loads
 
 
@@ -22,22 +22,25 @@ class Agc(Feature):
     def respond(self, state: State, decision: Decision, until: int, losses_mw: float = 0.0) -> Response:
         """Answer what comes from the state's time `until` so many seconds into the interval."""
         actual_mw, wind_mw = self._capped(decision, self._wind_mw[state.step])
-        asked_mw, shed_mw = self._ask(state, decision, wind_mw, losses_mw)
-        # Should a base point be further outside the band than its adjustment range, the band wins.
-        conditions, base_mw = decision.conditions, decision.dispatch.base_mw
-        least_mw = clip(base_mw - self._down_mw, conditions.lower_mw, conditions.upper_mw)
-        most_mw = clip(base_mw + self._up_mw, conditions.lower_mw, conditions.upper_mw)
+        asked_mw, shed_mw = self._ask(state.step, state.forecasts[0], decision, wind_mw, losses_mw)
+        least_mw, most_mw = self._band(decision)
         if state.seconds and state.output_mw is not None:
             from_mw = decision.topology.of_units(state.output_mw)
             ramp_mw = self._units.ramp_mw_per_minute * ((until - state.seconds) / 60)
             least_mw, most_mw = (clip(mw, from_mw - ramp_mw, from_mw + ramp_mw) for mw in (least_mw, most_mw))
         return Response(actual_mw, wind_mw, asked_mw, deliver(asked_mw, least_mw, most_mw), shed_mw)
 
+    def respond_to_stack(self, steps: slice, forecast: Forecast, decision: Decision) -> Response:
+        """Answer whole intervals in which no wind is capped and no load is shed."""
+        wind_mw = self._wind_mw[steps]
+        asked_mw = self._ask(steps, forecast, decision, wind_mw, 0.0)[0]
+        return Response(wind_mw, wind_mw, asked_mw, deliver(asked_mw, *self._band(decision)), None)
+
     def account(self, ledger: Ledger) -> None:
         """After a trip, the move that is asked for is also judged against the ramp of that time alone."""
         spans = ledger.spans
         for span in spans.after_trips().tolist():
-            moved_mw = spans.decisions[span].topology.of_units(
+            moved_mw = spans.alone[span].decision.topology.of_units(
                 spans.asked_mw[span] - spans.output_mw[span - 1]
             )
             ramp_mw = spans.ramp_mw[span] * spans.share[span]
@@ -46,6 +49,14 @@ class Agc(Feature):
                 moved_mw[is_worse],
                 ramp_mw[is_worse],
             )
+
+    def _band(self, decision: Decision) -> tuple[Floats, Floats]:
+        """Should a base point be further outside the band than its adjustment range, the band wins."""
+        conditions, base_mw = decision.conditions, decision.dispatch.base_mw
+        return (
+            clip(base_mw - self._down_mw, conditions.lower_mw, conditions.upper_mw),
+            clip(base_mw + self._up_mw, conditions.lower_mw, conditions.upper_mw),
+        )
 
     def _capped(self, decision: Decision, actual_mw: Floats) -> tuple[Floats, Floats]:
         """What the farms could give, and what their caps let them."""
@@ -56,23 +67,23 @@ class Agc(Feature):
         return actual_mw, np.where(curtailed_mw != 0, np.minimum(actual_mw, cap_mw), actual_mw)
 
     def _ask(
-        self, state: State, decision: Decision, wind_mw: Floats, losses_mw: float
+        self, step: int | slice, forecast: Forecast, decision: Decision, wind_mw: Floats, losses_mw: float
     ) -> tuple[Floats, Floats | None]:
         """The response that the factors ask for, and the load that is really shed."""
         dispatch, scheduled_mw = decision.dispatch, decision.conditions.wind_mw
         if dispatch.curtailed_mw is not None:
             scheduled_mw = scheduled_mw - dispatch.curtailed_mw
         network = decision.topology.model.network
-        load = self._loads.realise(state.step, state.forecasts[0].load_mw, dispatch.shed_mw, network.stranded)
-        ones = network.farm_ones
-        error_mw = wind_mw.dot(ones) - scheduled_mw.dot(ones) + load.error_mw - decision.lost_mw
+        load = self._loads.realise(step, forecast.load_mw, dispatch.shed_mw, network.stranded)
+        error_mw = np.add.reduce(wind_mw - scheduled_mw, -1) + load.error_mw - decision.lost_mw
         error_mw += dispatch.losses_mw - losses_mw
-        return dispatch.base_mw - dispatch.participation * error_mw, load.shed_mw
+        return dispatch.base_mw - (dispatch.participation.T * error_mw).T, load.shed_mw
 
 
 def deliver(asked_mw: Floats, least_mw: Floats, most_mw: Floats) -> Floats:
+    """In one interval, or in each of a stack."""
     output_mw = clip(asked_mw, least_mw, most_mw)
     refused_mw = asked_mw - output_mw
-    if refused_mw.dot(refused_mw) > 1e-18:
-        return share(asked_mw, asked_mw.sum(), least_mw, most_mw)
+    if np.vdot(refused_mw, refused_mw) > 1e-18:
+        return share_each(output_mw, np.add.reduce(refused_mw, -1, keepdims=True), least_mw, most_mw)
     return output_mw

@@ -1,10 +1,8 @@
 """Hands a run the forecast of each coming interval, with the moments on which to dispatch it."""
 
-from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import islice, repeat
 
 import numpy as np
 
@@ -48,32 +46,38 @@ class Forecasting(Feature):
         self._k = dispatch.reserve_k if dispatch.is_learnt or "policy" in plugins.names() else None
         self._truth = truth if (keys.wind_forecast, keys.load_forecast) == ("file", "known") else None
         self._has_gammas = dispatch.is_learnt and dispatch.policy == "grcc"
-        self._blocks: list[Iterator[list[Forecast]]] = []  # for each lead
-        self._known: list[deque[Forecast]] = []  # likewise: what is left of the present block
+        self._blocks: list[Iterator[tuple[range, Forecast]]] = []  # for each lead
+        self._known: list[tuple[range, Forecast]] = []  # likewise: the present block, and the steps it serves
+
+    @property
+    def takes_stacks(self) -> bool:
+        return not self._updated
 
     def warm_up(self, steps: int) -> None:
         """Go through the first rows without a dispatch."""
         leads = range(min(len(self._learners), len(self._load_mw) - steps))
         self._blocks = [self._from(lead, steps + lead) for lead in leads]
-        self._known = [deque(next(each)) for each in self._blocks]
+        self._known = list(map(next, self._blocks))
 
     def predict(self, step: int) -> list[Forecast]:
-        """Of each interval of the horizon. Ask for each step in turn."""
+        """Of each interval of the horizon. Ask for each step in turn, or skip those that `coming` gave."""
         del self._known[len(self._load_mw) - step :]
-        for known, blocks in zip(self._known, self._blocks, strict=False):
-            if not known:
-                known.extend(next(blocks))
-        return [known.popleft() for known in self._known]
+        for lead, (steps, _) in enumerate(self._known):
+            if step not in steps:
+                self._known[lead] = next(self._blocks[lead])
+        recent = partial(self._recent.standardised, step)
+        return [block.rows(step - steps.start, recent) for steps, block in self._known]
 
-    def coming(self, most: int) -> list[list[Forecast]]:
-        """What the next calls of `predict` will give, as far as that is worked out already."""
-        return list(map(list, islice(zip(*self._known, strict=False), most)))
+    def coming(self, step: int, most: int) -> list[Forecast]:
+        """The same from this step on, with a row for each, as far as that is worked out already."""
+        stop = min(step + most, *(steps.stop for steps, _ in self._known))
+        return [block.rows(slice(step - steps.start, stop - steps.start)) for steps, block in self._known]
 
     def learn(self, step: int) -> None:
         for learner in self._updated:
             learner.learn()
 
-    def _from(self, lead: int, first: int) -> Iterator[list[Forecast]]:
+    def _from(self, lead: int, first: int) -> Iterator[tuple[range, Forecast]]:
         series = self._learners[lead].series
         for whole in self._learners[lead]:
             if not lead:  # only the coming interval is capped
@@ -85,17 +89,16 @@ class Forecasting(Feature):
                 if not series.has_loads:
                     load_mw = self._load_mw[rows.start : rows.stop]
                 mean_mw, covariance = block.mean_mw, block.covariance(rows)
-                estimated = dispatched = list(zip(mean_mw, covariance, strict=True))
+                estimated = dispatched = mean_mw, covariance
                 if len(spread_mw := block.spread_mw):
                     mean_mw = block.centre_mw
                     covariance = correlations(covariance) * spread_mw[:, None] * spread_mw[..., None]
                 if self._k is not None:
-                    moments = moments_for(block.up_mw, block.down_mw, mean_mw, covariance, self._k)
-                    dispatched = list(zip(*moments, strict=True))
-                recent = (partial(self._recent.standardised, row - lead) for row in rows)
-                gammas = map(tuple, block.gammas.tolist()) if len(block.gammas) else repeat(None)
-                each = map(Forecast, wind_mw, load_mw, estimated, dispatched, recent, gammas)
-                yield list(each)[max(first - rows.start, 0) :]
+                    dispatched = moments_for(block.up_mw, block.down_mw, mean_mw, covariance, self._k)
+                steps = range(rows.start - lead, rows.stop - lead)
+                recent = partial(self._recent.standardised, steps.start)
+                gammas = block.gammas if len(block.gammas) else None
+                yield steps, Forecast(wind_mw, load_mw, estimated, dispatched, recent, gammas)
 
     def columns(self) -> Mapping[str, Columns]:
         true = numbers("true_mean_mw", "true_deviation_mw") if self._truth else {}
@@ -109,5 +112,7 @@ class Forecasting(Feature):
                 true_deviation_mw=truth.factor[ledger.steps] * np.sqrt(truth.covariance.sum()),
             )
         if self._has_gammas:
-            gammas = np.array([each.forecast.gammas or (np.nan, np.nan) for each in ledger.intervals])
+            gammas = ledger.of_forecasts(
+                lambda each: (np.nan, np.nan) if each.gammas is None else each.gammas, 2
+            )
             ledger.enter("intervals", gamma1=gammas[:, 0], gamma2=gammas[:, 1])

@@ -30,7 +30,7 @@ _LEAST, _MOST = np.log([1 / 3, 5])
 class Steering(Feature):
     """Its arrays have an entry for each line, and then for each of the units' other risk levels."""
 
-    name = "steering"
+    name, takes_stacks = "steering", True  # a stack ends at a checkpoint
 
     def __init__(self, model: DispatchModel, reserve_epsilon: float, timeline: Timeline) -> None:
         self._model, epsilon = model, model.margins.epsilon
@@ -66,11 +66,13 @@ class Steering(Feature):
                 chances[line] += 1
                 misses[line] += (row, element) in broken
         if self._levels.size:
-            rows = [row for row in spans.first[counts].tolist() if spans.dispatches[row].curtailed_mw is None]
-            conditions = [spans.decisions[row].conditions for row in rows]
-            deviation_mw = np.sqrt(np.abs([each.covariance.sum() for each in conditions]))
+            is_capped = spans.of(lambda span: span.decision.dispatch.curtailed_mw is not None)
+            rows = spans.first[counts & (is_capped[spans.first] == 0)]
+            mean_mw = spans.of(lambda span: span.decision.conditions.mean_mw.sum(axis=-1))[rows]
+            variance = spans.of(lambda span: span.decision.conditions.covariance.sum(axis=(-2, -1)))[rows]
+            deviation_mw = np.sqrt(np.abs(variance))
             error_mw = (spans.base_mw[rows] - spans.asked_mw[rows]).sum(axis=1)
-            off_mw = np.abs(error_mw - [each.mean_mw.sum() for each in conditions]) - TOLERANCE_MW
+            off_mw = np.abs(error_mw - mean_mw) - TOLERANCE_MW
             levels = slice(len(self._lines), None)
             chances[levels] += 2 * np.count_nonzero(deviation_mw > TOLERANCE_MW)  # one on each side
             misses[levels] += (off_mw[:, None] > np.outer(deviation_mw, self._k()[levels])).sum(axis=0)
@@ -89,13 +91,14 @@ class Steering(Feature):
 
         One that sits right at its rating meets no error, and says nothing of the margin.
         """
-        dispatches = [ledger.spans.dispatches[span] for span in ledger.spans.first.tolist()]
+        spans = ledger.spans
         line = (binding.limit - limits.first["line"]) % max(len(self._lines), 1)
         moves = np.abs(np.abs(binding.value_mw) - self._model.grid.lines.rating_mw[line]) > TOLERANCE_MW
+        moves &= spans.line_slack_mw[spans.first[binding.row], line] >= -TOLERANCE_MW
         for row, each in zip(binding.row[moves].tolist(), line[moves].tolist(), strict=True):
-            if dispatches[row].line_slack_mw[each] >= -TOLERANCE_MW:
-                yield row, each, self._model.grid.lines.name[each]
-        for row, dispatch in enumerate(dispatches):
+            yield row, each, self._model.grid.lines.name[each]
+        for span, (_, decision, _) in spans.alone.items():
+            row, dispatch = spans.interval.item(span), decision.dispatch
             for pair in dispatch.contingencies:
                 name = pair_name(pair.line, pair.outage)
                 is_whole = all(each.element != name for each in dispatch.relaxations)

@@ -114,7 +114,7 @@ class Reserves(Feature):
             spare_mw = np.array(
                 [
                     min(spare_cover_mw(self._model, each, it) for each in self._covers)
-                    for it in ledger.intervals
+                    for it in ledger.spans.intervals
                 ]
             )
             ledger.enter("intervals", largest_unit_spare_mw=spare_mw)

@@ -14,7 +14,7 @@ from sim.accounts.tables import Tables, schema_of
 from sim.accounts.violations import Limits
 from sim.assembly import TABLES, Assembly
 from sim.commitment.schedule import SCHEDULE
-from sim.interval import Failure, Interval
+from sim.interval import Decision, Interval, Stack
 from sim.results.checkpoint import Checkpoint
 from sim.results.folder import FALLBACKS, FORMAT_VERSION, MANIFEST, STUDY, STUDY_COPY, Folder, as_json
 from sim.results.manifest import check_resumable, describe_run
@@ -42,7 +42,7 @@ def schemas_of(assembly: Assembly) -> dict[str, pa.Schema]:
 
 
 class Recorder:
-    """Call `begin` or `resume`, and then `record` with each interval."""
+    """Call `begin` or `resume`, and then `record` with each interval, or stack of them."""
 
     done: int  # the intervals that are in the accounts
     output_mw: Floats | None  # of the units, after the last of them
@@ -58,7 +58,7 @@ class Recorder:
         self._errors = len(assembly.model.network.error_ptdf)
         for_covariances = _COVARIANCES_HELD // max(self._errors, 1) ** 2
         self._most_pending = max(min(for_covariances, _PRICES_HELD // assembly.model.network.bus_count), 1)
-        self._pending: list[Interval] = []
+        self._pending: list[Interval | Stack] = []
         self._checkpoint_intervals = self._timeline.checkpoint_intervals
         self._fallbacks = 0
         self._restore(Checkpoint())
@@ -87,14 +87,14 @@ class Recorder:
             last, {MANIFEST: as_json(manifest), STUDY: study, STUDY_COPY: study} | self._files()
         )
 
-    def record(self, interval: Interval) -> None:
-        self._pending.append(interval)
-        for span in interval.spans:
-            if span.decision.failure:
-                self._keep_snapshot(interval.step, span.decision.failure, span.decision.topology.lines_out)
-        done = self.done + len(self._pending)
+    def record(self, finished: Interval | Stack) -> None:
+        self._pending.append(finished)
+        if isinstance(finished, Interval):
+            for decision in (span.decision for span in finished.spans if span.decision.failure):
+                self._keep_snapshot(finished.step, decision)
+        done = finished.steps.stop - self._timeline.steps.start
         is_checkpoint = done % self._checkpoint_intervals == 0 or done == len(self._timeline.steps)
-        if is_checkpoint or len(self._pending) == self._most_pending:
+        if is_checkpoint or done - self.done >= self._most_pending:
             self._account()
         if is_checkpoint:
             for name, text in self._files().items():
@@ -114,7 +114,7 @@ class Recorder:
             name: self._totals.get(name, 0.0) + float(mw) for name, mw in ledger.all_totals().items()
         }
         self._violations.update(violations.limit.tolist())
-        self.done, self.output_mw = self.done + len(intervals), intervals[-1].spans[-1].response.final_mw
+        self.done, self.output_mw = self.done + len(ledger), ledger.spans.final_mw[-1]
 
     def _checkpoint(self) -> Checkpoint:
         summary = {"format_version": FORMAT_VERSION, "complete": self.done == len(self._timeline.steps)}
@@ -168,8 +168,9 @@ class Recorder:
                 f"which {key} can leave out."
             )
 
-    def _keep_snapshot(self, step: int, failure: Failure, lines_out: tuple[str, ...]) -> None:
-        time = self._timeline.times[step]
+    def _keep_snapshot(self, step: int, decision: Decision) -> None:
+        time, failure, lines_out = self._timeline.times[step], decision.failure, decision.topology.lines_out
+        assert failure
         name = f"{FALLBACKS}/{time:%Y-%m-%dT%H%M%z}.toml"
         study = snapshot_of(self._study, failure.horizon, lines_out)
         self._writer.write(name, f"# {failure.message}\n{as_toml(study)}")

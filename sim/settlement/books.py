@@ -13,7 +13,7 @@ from grcc_dispatch.grid.running import running_cost
 from grcc_dispatch.model import DispatchModel
 from sim.accounts.ledger import Columns, Ledger, numbers, texts
 from sim.feature import Feature
-from sim.interval import Interval
+from sim.interval import Interval, Stack
 from sim.settlement.make_whole import MakeWhole
 from sim.settlement.parties import Parties, pro_rata
 from sim.settlement.real_time import RealTime
@@ -55,7 +55,7 @@ class DayAheadMarket:
 class Books(Feature):
     """It reads the ledger as the other features leave it, and so comes after them."""
 
-    name = "settlement"
+    name, takes_stacks = "settlement", True
 
     def __init__(
         self,
@@ -76,6 +76,9 @@ class Books(Feature):
 
     def close(self, interval: Interval) -> None:
         self._positions.append(self._position(interval.step) if self._position else None)
+
+    def close_stack(self, stack: Stack) -> None:
+        self._positions += [None] * len(stack.steps)  # a commitment takes no stacks
 
     def columns(self) -> Mapping[str, Columns]:
         ahead = numbers("day_ahead_price_per_mwh") if self._position else {}
@@ -127,7 +130,7 @@ class Books(Feature):
     def _energy_prices(self, ledger: Ledger, ahead: DayAheadMarket) -> Floats:
         """Of each span. One that has none takes the last, or before any the day ahead's, or else 0."""
         spans = ledger.spans
-        prices = np.array([dispatch.energy_price_per_mwh for dispatch in spans.dispatches])
+        prices = spans.of(lambda span: span.decision.dispatch.energy_price_per_mwh)
         ledger.totals["unpriced"] = (spans.total(np.isnan(prices).astype(float)) > 0).sum()
         stand_in = np.nan_to_num(ahead.energy_price[spans.interval])
         for row, price in enumerate(prices.tolist()):
@@ -141,8 +144,8 @@ class Books(Feature):
         """In $/h. Each product is settled twice, as energy is, and the loads that it serves fund it."""
         parties, spans = self._parties, ledger.spans
         paid, traded = np.zeros((len(ledger), len(parties))), ahead.award_mw[spans.interval]
-        for row, dispatch in enumerate(spans.dispatches):
-            if awards := dispatch.reserves:
+        for row, span in spans.parts:
+            if awards := span.decision.dispatch.reserves:
                 traded[row] = (awards.award_mw - traded[row]) * np.nan_to_num(awards.price_per_mwh)[:, None]
             else:
                 traded[row] = 0.0
@@ -160,11 +163,11 @@ class Books(Feature):
 
     def _in_service(self, ledger: Ledger) -> Mask:
         """What a unit loses while it is out, in buying back its position, is its own risk."""
-        works = np.ones(ledger.output_mw.shape, dtype=bool)
-        for row, interval in enumerate(ledger.intervals):
-            if (units := interval.spans[-1].decision.topology.units) is not None:
-                works[row] = units
-        return works
+        works = np.ones(ledger.spans.output_mw.shape, dtype=bool)
+        for rows, span in ledger.spans.parts:
+            if (units := span.decision.topology.units) is not None:
+                works[rows] = units
+        return works[ledger.spans.last]
 
     def _ends_day(self, ledger: Ledger) -> Mask:
         """Days are local, and the run's last interval ends one too."""

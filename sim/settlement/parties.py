@@ -48,7 +48,7 @@ class Parties:
         spans = ledger.spans
         load_mw = self._loads.at_buses(self._loads.actual_mw[ledger.steps][spans.interval])
         fixed_mw, shared_mw = np.tile(self._fixed_mw, (len(spans), 1)), spans.imbalance_mw.copy()
-        for row, (decision, response) in enumerate(zip(spans.decisions, spans.responses, strict=True)):
+        for row, (_, decision, response) in spans.alone.items():
             if response.shed_mw is not None:  # fixed load is shed last
                 of_fixed = np.clip(response.shed_mw - load_mw[row].clip(min=0), 0, self._fixed_mw.clip(min=0))
                 load_mw[row] -= response.shed_mw - of_fixed

@@ -24,7 +24,8 @@ class RealTime:
         self.loss_rent = -(loss_price * traded_mw).sum(axis=1) - energy_price * spans.losses_mw
 
         self.congestion_rent, self.margin_rent = np.zeros((2, len(spans)))
-        with_total = np.array([decision.conditions.covariance.sum(axis=1) for decision in spans.decisions])
+        errors = len(spans.parts[0][1].decision.topology.model.network.error_ones)
+        with_total = spans.of(lambda span: span.decision.conditions.covariance.sum(axis=-1), errors)
         for_lines, bus_mw = np.zeros(with_total.shape), parties.at_buses(traded_mw)
         for row, lines in self._priced_lines():
             self.congestion_rent[row] = lines.congestion_rent(bus_mw[row])
@@ -35,7 +36,9 @@ class RealTime:
     def _uncertainty(self, with_total: Floats, for_lines: Floats, load_shares: Floats) -> Floats:
         """Each error pays for the units' factors by its covariance `with_total`, and adds `for_lines`."""
         parties, spans = self._parties, self._spans
-        price = np.nan_to_num([[dispatch.uncertainty_price_per_hour] for dispatch in spans.dispatches])
+        price = np.nan_to_num(spans.of(lambda span: span.decision.dispatch.uncertainty_price_per_hour))[
+            :, None
+        ]
         paid: Floats = price + self._at_parties("uncertainty_congestion_per_hour")
         paid[:, parties.units] *= spans.participation
         paid[:, parties.units.stop :] = 0.0
@@ -53,9 +56,9 @@ class RealTime:
     def _at_parties(self, name: str) -> Floats:
         """A part of the buses' prices. A bus that is cut off has none, and settles at the energy price."""
         prices = np.zeros((len(self._spans), len(self._parties)))
-        for row, dispatch in enumerate(self._spans.dispatches):
-            if (part := getattr(dispatch, name)) is not None:
-                prices[row] = part[self._parties.bus_rows]
+        for rows, span in self._spans.parts:
+            if (part := getattr(span.decision.dispatch, name)) is not None:
+                prices[rows] = part.take(self._parties.bus_rows, -1)
         return np.nan_to_num(prices)
 
     def _priced_lines(self) -> Iterator[tuple[int, PricedLines]]:

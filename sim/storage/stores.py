@@ -4,15 +4,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from grcc_dispatch import Units
+from grcc_dispatch import Dispatch, Units
 from grcc_dispatch.arrays import Floats, Mask, clip
 from grcc_dispatch.grid.running import cost_at
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import Conditions
 from sim.accounts.ledger import Ledger, numbers, texts
 from sim.feature import Feature
-from sim.interval import Interval, Span, State
+from sim.interval import Interval, Span, Stack, State
 from sim.storage.keys import StorageKeys
 
 STORAGE = texts("unit") | numbers("output_mw", "stored_mwh", "value_per_mwh")
@@ -25,7 +26,7 @@ class Stores(Feature):
     It then charges in the cheaper half of a day and discharges in the dearer, where that covers its losses.
     """
 
-    name = "storage"
+    name, takes_stacks = "storage", True
 
     def __init__(self, stores: Sequence[StorageKeys], model: DispatchModel, minutes: int) -> None:
         assert model.storage is not None
@@ -41,13 +42,15 @@ class Stores(Feature):
         self.is_unvalued: Mask = np.isnan(self._given)
         self.planned: Callable[[int], tuple[Floats, Floats] | None] = lambda step: None
 
-    def value_per_mwh(self, planned: tuple[Floats, Floats] | None = None) -> Floats:
+    def value_per_mwh(
+        self, planned: tuple[Floats, Floats] | None = None, usual: Floats | None = None
+    ) -> Floats:
         """A plan gives the MWh that it has at the end of the hour, and their value.
 
         At that value a store that charges at the margin might as well not, although the plan counts on it.
         So the value rises by the share of its capacity that an interval's discharge would leave it behind.
         """
-        planned_mwh, usual = planned or (None, _median(self._prices))
+        planned_mwh, usual = planned or (None, _median(self._prices.T) if usual is None else usual)
         usual = np.maximum(np.minimum(usual, self._most), _LEAST_VALUE_PER_MWH)  # a penalty is no usual price
         if planned_mwh is not None:
             left_mwh = np.maximum(self.stored_mwh - self._most_drained_mwh, 0.0)
@@ -69,27 +72,54 @@ class Stores(Feature):
         return span
 
     def close(self, interval: Interval) -> None:
-        dispatch = interval.spans[-1].decision.dispatch
-        prices: Floats | float = dispatch.energy_price_per_mwh
-        for part in (dispatch.congestion_price_per_mwh, dispatch.loss_price_per_mwh):
-            if part is not None:
-                prices = prices + part[self._bus_rows]
+        prices = self._prices_under(interval.spans[-1].decision.dispatch)
         self._prices[:-1] = self._prices[1:]
         np.copyto(self._prices[-1], prices, where=~np.isnan(prices))  # the last price stands in for NaN
         self._closing_mwh.append(self.stored_mwh)
 
+    def constrain_stack(self, conditions: Conditions, dispatch: Dispatch, output_mw: Floats) -> Conditions:
+        prices = np.concatenate([self._prices, self._prices_under(dispatch)[:-1]])
+        value = self.value_per_mwh(usual=_median(sliding_window_view(prices, len(self._prices), axis=0)))
+        return self._storage.holding([conditions], self._path_mwh(output_mw)[:-1], value)[0]
+
+    def close_stack(self, stack: Stack) -> None:
+        _, decision, response = stack.span
+        self._prices = np.concatenate([self._prices, self._prices_under(decision.dispatch)])[
+            len(stack.steps) :
+        ]
+        self._closing_mwh.extend(self._path_mwh(response.output_mw)[1:])
+        self.stored_mwh = self._closing_mwh[-1]
+
+    def _prices_under(self, dispatch: Dispatch) -> Floats:
+        """At the stores' buses."""
+        prices: Floats = np.add.outer(dispatch.energy_price_per_mwh, np.zeros(len(self._bus_rows)))
+        for part in (dispatch.congestion_price_per_mwh, dispatch.loss_price_per_mwh):
+            if part is not None:
+                prices += part.take(self._bus_rows, -1)
+        return prices
+
+    def _path_mwh(self, output_mw: Floats) -> Floats:
+        """What is stored now, and after each of these intervals."""
+        used_mwh = self._storage.drain_mw(output_mw) * self._storage.hours
+        path_mwh = np.subtract.accumulate(np.concatenate([self.stored_mwh[None], used_mwh]))
+        return clip(path_mwh, 0.0, self._storage.energy_mwh)
+
     def account(self, ledger: Ledger) -> None:
         spans, stores = ledger.spans, self._storage.units
         # A store's capacity is what its energy allows.
-        spans.min_mw[:, stores] = [decision.conditions.lower_mw[stores] for decision in spans.decisions]
-        spans.max_mw[:, stores] = [decision.conditions.upper_mw[stores] for decision in spans.decisions]
-        values = [interval.spans[0].decision.conditions.stored_value_per_mwh for interval in ledger.intervals]
+        spans.min_mw[:, stores] = spans.of(
+            lambda span: span.decision.conditions.lower_mw.take(stores, -1), len(stores)
+        )
+        spans.max_mw[:, stores] = spans.of(
+            lambda span: span.decision.conditions.upper_mw.take(stores, -1), len(stores)
+        )
+        values = spans.of(lambda span: span.decision.conditions.stored_value_per_mwh, len(stores))
         ledger.enter(
             "storage",
             **ledger.for_each("unit", self._names),
             output_mw=ledger.output_mw[:, stores].ravel(),
             stored_mwh=np.array(self._closing_mwh).ravel(),
-            value_per_mwh=np.array(values).ravel(),
+            value_per_mwh=values[spans.first].ravel(),
         )
         self._closing_mwh = []
 
@@ -101,9 +131,9 @@ class Stores(Feature):
 
 
 def _median(values: Floats) -> Floats:
-    """Of each column, in a fifth of the time that `np.median` takes."""
-    ordered = np.sort(values, axis=0)
-    middle: Floats = (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+    """Along the last axis, in a fifth of the time that `np.median` takes."""
+    ordered, count = np.sort(values), values.shape[-1]
+    middle: Floats = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
     return middle
 
 

@@ -63,16 +63,18 @@ class Loads:
         return self._shares.T.toarray() if self.is_forecast else None
 
     def dispatched(self, zone_mw: Floats) -> float | Floats:
-        """One interval's load in the form that `Conditions` takes."""
-        return zone_mw.item() if self.is_by_system else self.at_buses(zone_mw)
+        """The load of an interval, or of a stack, in the form that `Conditions` takes."""
+        if not self.is_by_system:
+            return self.at_buses(zone_mw)
+        return zone_mw.item() if zone_mw.ndim == 1 else zone_mw[:, 0]
 
     def realise(
-        self, step: int, forecast_mw: Floats, shed_mw: Floats | None, stranded: Mask | None
+        self, step: int | slice, forecast_mw: Floats, shed_mw: Floats | None, stranded: Mask | None
     ) -> RealLoad:
         """Load that does not come cannot be shed, and all that comes at a `stranded` bus is."""
         if not self.is_forecast:
             return RealLoad(0.0, shed_mw)
-        error_mw = float((forecast_mw - self.actual_mw[step]).sum())
+        error_mw = (forecast_mw - self.actual_mw[step]).sum(axis=-1)
         if shed_mw is None:
             return RealLoad(error_mw, None)
         came_mw = self.at_buses(self.actual_mw[step]) + self._fixed_mw

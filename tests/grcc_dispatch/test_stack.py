@@ -26,9 +26,19 @@ def solved_alone(monkeypatch):
 
 
 def anticipating(model, intervals):
-    dispatcher = Dispatcher(model, PENALTIES)
-    dispatcher.anticipate([each[1:4] for each in intervals], np.array([each.load_mw for each in intervals]))
-    return dispatcher
+    """A function that solves any of these intervals."""
+    dispatcher, rows = (
+        Dispatcher(model, PENALTIES),
+        {id(each.covariance): n for n, each in enumerate(intervals)},
+    )
+    load_mw, *moments = map(np.array, zip(*(each[:4] for each in intervals), strict=True))
+    dispatcher.anticipate(moments, load_mw)
+
+    def solve(conditions):
+        dispatcher.expect([rows[id(conditions.covariance)]], [conditions[1:4]])
+        return dispatcher.solve(conditions)
+
+    return solve
 
 
 def drifting(rng, model, count):
@@ -68,10 +78,10 @@ def test_an_answer_from_a_stack_is_that_of_the_interval_alone(solved_alone):
         judge = Dispatcher(
             build_model(grid, farm_rows, settings.model_copy(update={"method": "conic"})), PENALTIES
         )
-        dispatcher = anticipating(model, intervals := list(drifting(rng, model, 40)))
+        solve = anticipating(model, intervals := list(drifting(rng, model, 40)))
         for conditions in intervals:
             solved_alone.clear()
-            ours = dispatcher.solve(conditions)
+            ours = solve(conditions)
             if solved_alone:
                 continue
             best = judge.solve(conditions)
@@ -110,7 +120,7 @@ def ieee118_intervals(loads_mw, **settings):
 
 def test_held_units_are_freed_as_the_load_climbs_and_every_figure_is_as_without_a_stack(solved_alone):
     model, intervals = ieee118_intervals(np.linspace(3500, 5400, 80).tolist())
-    ours = list(map(anticipating(model, intervals).solve, intervals))
+    ours = list(map(anticipating(model, intervals), intervals))
     assert len(solved_alone) < 40
     assert (ours[-1].base_mw > 1).sum() > (ours[0].base_mw > 1).sum()
     for one, other in zip(ours, map(Dispatcher(model, PENALTIES).solve, intervals), strict=True):
@@ -126,9 +136,9 @@ def test_held_units_are_freed_as_the_load_climbs_and_every_figure_is_as_without_
 
 def test_an_interval_whose_load_is_not_the_anticipated_one_is_solved_for_its_own():
     model, intervals = ieee118_intervals([3000.0] * 8)
-    dispatcher = anticipating(model, intervals)
+    solve = anticipating(model, intervals)
     intervals[-1] = intervals[-1]._replace(load_mw=3100.0)
-    totals_mw = [dispatcher.solve(each).base_mw.sum() for each in intervals]
+    totals_mw = [solve(each).base_mw.sum() for each in intervals]
     assert totals_mw == pytest.approx([3000 - 700] * 7 + [3100 - 700])
 
 
@@ -159,7 +169,7 @@ def test_a_store_leaves_its_limit_as_soon_as_its_value_calls_for_it(objective, s
             250.0, np.array([50.0]), np.array([1.0]), np.array([[100.0]]), units.min_mw, units.max_mw
         )
         intervals += storage.holding([alone], np.array([stored_mwh]), np.array([value]))
-    ours = list(map(anticipating(model, intervals).solve, intervals))
+    ours = list(map(anticipating(model, intervals), intervals))
     assert len(solved_alone) < 55
     assert np.ptp([each.base_mw[2] for each in ours]) > 9
     for conditions, dispatch in zip(intervals, ours, strict=True):
@@ -181,8 +191,7 @@ def test_later_intervals_change_no_digit_of_an_earlier_one(objective, later_mw, 
     model, intervals = ieee118_intervals(loads_mw, objective=objective)
     changed = [each._replace(load_mw=later_mw, covariance=np.diag([900.0, 50])) for each in intervals[15:]]
     first, second = (
-        list(map(anticipating(model, each).solve, each[:15]))
-        for each in (intervals, intervals[:15] + changed)
+        list(map(anticipating(model, each), each[:15])) for each in (intervals, intervals[:15] + changed)
     )
     assert len(solved_alone) < 15
     for one, other in zip(first, second, strict=True):
