@@ -27,6 +27,7 @@ _MOST_CURVED_UNITS = 600  # if nearly all costs are quadratic, for each of which
 _LEAST_LINEAR_FLEET = 100  # a smaller linear program is quick in HiGHS, which gives its prices unblurred
 _LEAST_PIVOT = 1e-14  # small curvatures make small pivots, on which DAQP would cycle at its own 4e-11
 _MOST_ROUNDS, _MOST_FAILURES = 60, 6
+_NEIGHBOURS, _NEIGHBOURS_IN_STACKS = 4, 16  # of a cut. One that is missing ends a stack, which is dear
 _KNOWN = {"balance", "capacity", "adjustment", "cost", "line", "ramp", "storage", "relief"}
 _ALL = slice(None)
 
@@ -55,6 +56,9 @@ class DaqpEngine:
         self.is_stepped = not is_curved and len(model.agc) >= _LEAST_LINEAR_FLEET
         """Whether the units near the margin keep changing, as in a long merit order."""
         self._most_lines = _MOST_LINES / model.settings.horizon if self.is_stepped else np.inf
+        self._neighbours = (
+            _NEIGHBOURS if self.is_stepped or model.settings.horizon > 1 else _NEIGHBOURS_IN_STACKS
+        )
         self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
         self._working: WorkingSet | None = None
         self._rule: FactorRule | None = None
@@ -65,7 +69,9 @@ class DaqpEngine:
         if self._rest >= 0 or any(each.reach != 1 for each in (problem, *problem.later)):
             return None
         stack, links = (horizon_stack(problem), Links(problem)) if problem.later else (problem, None)
-        self._working = working = self._working or WorkingSet(problem, self._cost, self._penalties)
+        self._working = working = self._working or WorkingSet(
+            problem, self._cost, self._penalties, self._neighbours
+        )
         checks = self._checks
         for _ in range(_MOST_ROUNDS):
             if (optimum := self._optimum(working, stack, links)) is None:

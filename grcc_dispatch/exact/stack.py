@@ -16,8 +16,8 @@ from grcc_dispatch.problem import anticipated_stack, pose
 from grcc_dispatch.records import TOLERANCE_MW, Conditions, Dispatch
 from grcc_dispatch.uncertainty import Anticipated
 
-_LEAST_STREAK, _MOST_ROWS = 2, 64
-_AHEAD, _AHEAD_OF_STORES = 8, 3  # a stack is this many times as long as the streak that it could have served
+_LEAST_STREAK, _MOST_ROWS = 2, 96
+_AHEAD, _AHEAD_OF_STORES = 48, 8  # a stack is this many times as long as the streak that it could have served
 _MOST_ENTRIES = 2_000_000  # under `base-point`, where each interval has a matrix of its own
 
 

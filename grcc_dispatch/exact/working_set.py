@@ -17,16 +17,16 @@ from grcc_dispatch.settings import Penalties
 
 _REVIEW_INTERVALS = 24
 _LEAST_SAVING = 1e-7  # $/MWh
-_NEAR = 0.02  # of the usual price: a unit that is closer than this to moving is worth having at hand
-_AT_HAND, _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 8, 16, 32, 20
-_NEIGHBOURS, _NEIGHBOURS_IN_HORIZON = 8, 4  # of a cut, on each side. A horizon has a copy for each interval
+_NEAR = 0.05  # of the usual price: a unit that is closer than this to moving is worth having at hand
+_AT_HAND, _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 16, 16, 32, 20
 _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
 
 
 class WorkingSet:
-    def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties) -> None:
+    def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties, neighbours: int) -> None:
+        """Each cut comes with so many `neighbours` on each side."""
         self._model, self._cost, self._penalties = first.model, cost, penalties
-        self._neighbours = _NEIGHBOURS_IN_HORIZON if first.later else _NEIGHBOURS
+        self._neighbours = neighbours
         self._least_relief = min(penalties.overload, penalties.least_margin)
         self._relief, self._cuts = Relief(), LineCuts.none(first.model.network)
         self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)

@@ -115,8 +115,11 @@ class Folder:
         return self.path / f"{_PARTIAL}{name}"
 
     def publish(self, partial: Path, target: Path) -> Path:
-        target.parent.mkdir(exist_ok=True)
-        partial.replace(target)
+        try:
+            partial.replace(target)
+        except FileNotFoundError:
+            target.parent.mkdir(exist_ok=True)
+            partial.replace(target)
         return target
 
     def write(self, name: str, content: str | bytes) -> Path:

@@ -4,15 +4,15 @@ import time
 from collections import Counter, deque
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sim.results.checkpoint import NO_PART, Checkpoint, file_checksum, part_fault, write_checkpoint
+from sim.results.checkpoint import NO_PART, Checkpoint, part_fault, write_checkpoint
 from sim.results.folder import CHECKPOINT, SUMMARY, TABLES, Folder, as_json, force_to_disk
+from sim.results.part import Part
 
 _FORCING_SECONDS = 1.0  # checkpoints that come faster are forced to disk together
 
@@ -26,7 +26,7 @@ class Writer:
     def __init__(self, folder: Folder, schemas: Mapping[str, pa.Schema], *, is_temporary: bool) -> None:
         self._home = self._folder = folder
         self.schemas, self._is_temporary = dict(schemas), is_temporary
-        self._open_parts: dict[str, pq.ParquetWriter] = {}
+        self._open_parts: dict[str, Part] = {}
         self._rows: Counter[str] = Counter()
         self._not_on_disk: list[Path] = []
         self._disk = ThreadPoolExecutor(1, "grcc-disk")
@@ -37,10 +37,8 @@ class Writer:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        for table, part in self._open_parts.items():
-            with suppress(OSError):  # the disk may be full
-                part.close()
-            self._folder.partial(table).unlink(missing_ok=True)
+        for part in self._open_parts.values():
+            part.discard()
         try:
             if failure is None:
                 self._not_on_disk += [self._folder.path / CHECKPOINT, self._folder.path / SUMMARY]
@@ -76,14 +74,8 @@ class Writer:
         """Rows for the next checkpoint to count."""
         for name, table in tables.items():
             if name not in self._open_parts:
-                self._open_parts[name] = pq.ParquetWriter(
-                    self._folder.partial(name),
-                    table.schema,
-                    use_dictionary=[field.name for field in table.schema if pa.types.is_string(field.type)],
-                    write_statistics=["time"],
-                    compression="snappy",
-                )
-            self._open_parts[name].write_table(table)
+                self._open_parts[name] = Part(self._folder.partial(name), table.schema)
+            self._open_parts[name].append(table)
             self._rows[name] += len(table)
 
     def write(self, name: str, text: str) -> None:
@@ -95,7 +87,7 @@ class Writer:
         checksums = dict(last.checksums or {})
         for table in list(self._open_parts):
             before = checksums.get(table, "").ljust(last.parts * len(NO_PART), "-")
-            checksums[table] = before + file_checksum(self._close_part(table, number))
+            checksums[table] = before + self._close_part(table, number)
         self._rows.update(last.rows)
         self._write(
             state.model_copy(update={"parts": number, "rows": {**self._rows}, "checksums": checksums})
@@ -105,12 +97,12 @@ class Writer:
             self._folder = self._home
             self._home.replace_by_successor()
 
-    def _close_part(self, table: str, number: int) -> Path:
-        self._open_parts[table].close()
-        path = self._folder.publish(self._folder.partial(table), self._folder.part(table, number))
+    def _close_part(self, table: str, number: int) -> str:
+        """Returns its checksum."""
+        checksum = (part := self._open_parts[table]).close()
+        self._not_on_disk.append(self._folder.publish(part.path, self._folder.part(table, number)))
         del self._open_parts[table]
-        self._not_on_disk.append(path)
-        return path
+        return checksum
 
     def _write(self, checkpoint: Checkpoint) -> None:
         self._not_on_disk.append(write_checkpoint(self._folder, checkpoint))

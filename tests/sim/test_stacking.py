@@ -50,7 +50,7 @@ def test_stacks_change_no_table(keys, stacked, monkeypatch):
 def test_a_stack_ends_where_a_ramp_binds(tmp_path, stacked):
     """Twins share the load equally, until it jumps by 60 MW. One can ramp by 10 MW, and the other by 200."""
     grid = matpower([200], [(1, 0, 200, 0.1, 10)] * 2, [])
-    (tmp_path / "units.csv").write_text("name,ramp_mw_per_minute\nG1,2\nG2,40\n")
+    (tmp_path / "units.csv").write_text("unit,ramp_mw_per_minute\nG1,2\nG2,40\n")
     keys = {"network": {"units_file": "units.csv"}, "dispatch": {"policy": "deterministic"}}
     load_mw = [200] * 30 + [260] * 30
     results = simulate(small_study(tmp_path, [20] * 60, load_mw, grid, farm_bus=1, **keys))
