@@ -27,14 +27,11 @@ class LineCuts:
         else:
             self.ptdf = network.ptdf(self.lines)
             self.of_units = np.ascontiguousarray(network.of_units(self.lines, self.ptdf))
-        is_own = line[:, None] == self.lines
-        flow, lever, relief, residual = terms[:, :, None] * is_own
-        self._priced = -np.concatenate([flow, lever, is_own * np.hypot(terms[1], terms[3])[:, None]], axis=1)
-        self.weights: Floats = np.concatenate([flow, lever, relief], axis=1)
+        self._is_own = is_own = line[:, None] == self.lines
+        self._place = is_own.nonzero()[1]  # of each row's line among the `lines`
+        self.weights: Floats = np.zeros((len(line), 3 * len(self.lines)))
         """For each row, a column for each line's flow, then for its lever, and then for its relief."""
-        room = np.concatenate([-flow, -lever, -residual, is_own], axis=1)
-        self._bounds = np.concatenate([room, room * self.is_plain[:, None]]).T.copy()
-        self._bounds[3 * len(self.lines) :, len(line) :] *= -1
+        self.weights[np.arange(len(line)), self._place + len(self.lines) * np.arange(3)[:, None]] = terms[:3]
 
     @property
     def ways_out(self) -> Integers:
@@ -59,20 +56,20 @@ class LineCuts:
         cuts = [side, of_lever, -np.ones(len(line)), of_residual]
         return np.append(new, line), np.concatenate([_PLAIN.repeat(len(new), axis=1), cuts], axis=1)
 
-    def bounds_mw(self, problem: Problem, held_mw: Floats) -> Floats:
-        """What the variables may add to each row at most, and then to each plain row at least."""
-        lines = self.lines
-        given_mw = [
-            problem.given_flow_mw.take(lines, -1) + held_mw.dot(self.of_units.T),
-            problem.given_lever_mw.take(lines, -1),
-            problem.residual_mw(lines),
-            np.empty((*held_mw.shape[:-1], len(lines))),
-        ]
-        given_mw[-1][...] = problem.limits.half_mw.take(lines)
-        bounds_mw: Floats = np.concatenate(given_mw, -1).dot(self._bounds)
-        return bounds_mw
+    def bounds_mw(self, problem: Problem, held_mw: Floats) -> tuple[Floats, Floats]:
+        """What the variables may add to each plain row at least, and to each row at most."""
+        line, (of_flow, of_lever, _, of_residual) = self.line, self._terms
+        flow_mw = problem.given_flow_mw.take(self.lines, -1) + held_mw.dot(self.of_units.T)
+        most_mw = problem.limits.half_mw.take(line) - of_flow * flow_mw.take(self._place, -1)
+        most_mw -= of_lever * problem.given_lever_mw.take(line, -1)
+        most_mw -= of_residual * problem.residual_mw(self.lines).take(self._place, -1)
+        return -problem.limits.half_mw.take(self.lines) - flow_mw, most_mw
 
-    def prices(self, dual: Floats) -> tuple[Floats, LinePrices]:
-        """What these duals add at each bus to the prices of energy and of a share, and the lines' own."""
-        prices = dual.dot(self._priced).reshape(*dual.shape[:-1], 3, -1)
+    def prices(self, dual: Floats, of_lines: Floats) -> tuple[Floats, LinePrices]:
+        """What these duals add at each bus to the prices of energy and of a share, and the lines' own.
+
+        `of_lines` is their product with the weights.
+        """
+        prices = -of_lines
+        prices[..., 2, :] = -(dual * np.hypot(self._terms[1], self._terms[3])).dot(self._is_own)
         return prices[..., :2, :] @ self.ptdf, (self.lines, prices[..., ::2, :])

@@ -51,7 +51,7 @@ class Optimum(NamedTuple):
         scale, congestion, lines = np.asarray(self.problem.scale)[..., None][intervals], None, None
         of_totals, of_cuts = -self.of_totals[intervals], self.of_cuts[intervals]
         if np.count_nonzero(of_cuts):
-            congestion, lines = self.program.cuts.prices(of_cuts)
+            congestion, lines = self.program.cuts.prices(of_cuts, self.of_lines[intervals])
             congestion[..., 1, :] *= scale
         of_totals[..., 1:] *= scale
         energy, uncertainty = of_totals.T if of_totals.ndim > 1 else of_totals.tolist()
@@ -86,6 +86,8 @@ class IntervalProgram:
         parts = _slices([*counts, len(relief.lines), 2, len(cuts.line), len(free), len(free)])
         self._outputs, self._shares, self._charging, self._curtailed, self.elastic, self.eased = parts[:6]
         self.totals, self.cut_rows, self._ceilings, self._floors = parts[6:]
+        own = *range(-4 - len(stores) - len(self._farm_rows), -4)[::-1], *(-1, -2, -3)[: counts[4]]
+        self._others = [*own, *relief.lines.tolist()]
         self.biased: Floats | None = None  # 1 for each free unit whose variable is p
         if not model.objective.is_expected:
             self.biased = np.ones(len(free))
@@ -94,7 +96,7 @@ class IntervalProgram:
         self._lower, self._upper = np.full((2, self._floors.stop), [[-INFINITY], [INFINITY]])
         self._lower[self._shares] = self._lower[self._curtailed.start : self.totals.start] = 0.0
         self._lower[self._discharging] = self._upper[self._charging] = 0.0
-        self._lower[self.cut_rows][cuts.is_plain] = 0.0
+        self._plain_rows = self.cut_rows.start + cuts.is_plain.nonzero()[0]
         self._set_costs(penalties)
         self._set_rows()
         self._count_losses(problem)
@@ -144,17 +146,18 @@ class IntervalProgram:
         )
         balance[self._curtailed] = -problem.delivery(self._farm_rows)
 
-    def join(self, of_units: Floats, of_cuts: Floats) -> Floats:
-        """Duals from which to start, with no relief in use. `split` explains the parts."""
+    def join(self, of_units: Floats, of_cuts: Floats, of_others: dict[int, float]) -> Floats:
+        """Duals from which to start. `split` explains the parts. Relief that is new starts at 0."""
         output, share, ceiling, floor = of_units.take(self.free, axis=1)
-        others = np.full(self.totals.stop - self._shares.stop, -1.0)
-        others[: len(self._stores)] = 0.0
-        return np.concatenate([output, share, others, of_cuts, ceiling, floor])
+        others = [of_others.get(number, -1.0) for number in self._others]
+        return np.concatenate([output, share, others, [-1.0, -1.0], of_cuts, ceiling, floor])
 
-    def split(self, dual: Floats) -> tuple[Floats, Floats]:
-        """Four rows for the free units: the duals of q, y, the upper and the lower limit. And the cuts'."""
+    def split(self, dual: Floats) -> tuple[Floats, Floats, dict[int, float]]:
+        """Four rows for the free units: the duals of q, y, the upper and the lower limit. Then the cuts',
+        and those of the other variables, by numbers that mean the same in every program."""
         of_units = np.concatenate([dual[: self._shares.stop], dual[self._ceilings.start :]])
-        return of_units.reshape(4, -1), dual[self.cut_rows]
+        of_others = dict(zip(self._others, dual[self._shares.stop : self.totals.start].tolist(), strict=True))
+        return of_units.reshape(4, -1), dual[self.cut_rows], of_others
 
     def held_mw(self, problem: Problem) -> Floats:
         return (
@@ -162,7 +165,7 @@ class IntervalProgram:
         )
 
     def stated(self, problem: Problem, held_mw: Floats) -> QuadraticProgram:
-        conditions, free, count = problem.conditions, self.free, len(self.cuts.line)
+        conditions, free = problem.conditions, self.free
         if not problem.has_loss_factors(self._losses):
             self._rows = self._rows.copy()  # DAQP is told of a change by a new array
             self._count_losses(problem)
@@ -173,10 +176,8 @@ class IntervalProgram:
         lower[..., self._floors] = conditions.lower_mw.take(free, -1)
         bounds[..., self.totals.start] = problem.demand_mw - held_mw.dot(self._held_delivery)
         bounds[..., self.totals.start + 1] = problem.scale
-        if count:
-            bounds_mw = self.cuts.bounds_mw(problem, held_mw)
-            upper[..., self.cut_rows] = bounds_mw[..., :count]
-            lower[..., self.cut_rows] += bounds_mw[..., count:]
+        if self.cuts.line.size:
+            lower[..., self._plain_rows], upper[..., self.cut_rows] = self.cuts.bounds_mw(problem, held_mw)
         if self.relief.curtails:
             upper[..., self._curtailed] = np.maximum(conditions.wind_mw, 0.0)
         storage, value = self._model.storage, conditions.stored_value_per_mwh

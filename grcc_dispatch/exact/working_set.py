@@ -32,6 +32,7 @@ class WorkingSet:
         self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)
         self._side, self._of_cuts = np.zeros(len(first.model.agc)), np.empty(0)
         self._of_units = np.zeros((4, len(self._side)))  # the duals from which to start
+        self._of_others: dict[int, float] = {}
         self._program: IntervalProgram | None = None
         self._settled: Optimum | None = None  # the last answer, until the set has shrunk to it
         self._age, self._linked = 0, self._stores
@@ -43,7 +44,7 @@ class WorkingSet:
         if not self._program:
             parts = self._side.copy(), self._cuts, self._relief
             self._program = IntervalProgram(problem, self._cost, self._penalties, *parts)
-            self._start = self._program.join(self._of_units, self._of_cuts)
+            self._start = self._program.join(self._of_units, self._of_cuts, self._of_others)
         return self._program, self._start
 
     def settle(self, optimum: Optimum) -> None:
@@ -59,6 +60,8 @@ class WorkingSet:
 
     def widen(self) -> bool:
         """After a failure: free more units, then allow ways out, then start cold. False after that."""
+        if self._settled:
+            self._keep_duals(self._settled)
         relief, self._program, self._settled = self._relief, None, None
         if self._next.size:
             self._side[self._next[:_NEXT_AT_ONCE]], self._next = 0.0, self._next[_NEXT_AT_ONCE:]
@@ -69,6 +72,7 @@ class WorkingSet:
                 return True
         was_warm = bool(self._of_units.any() or self._of_cuts.any())
         self._of_units[:] = self._of_cuts[:] = 0.0
+        self._of_others = {}
         return was_warm
 
     def release(self, optimum: Optimum) -> bool:
@@ -119,13 +123,18 @@ class WorkingSet:
     def _revise(self, optimum: Optimum, *, frees_units: bool = False) -> None:
         """Before a change: keep the duals, let go of what is idle, and free the units that call for it."""
         program, settled = optimum.program, self._settled
-        if self._program is program:
-            self._of_units[:, program.free], self._of_cuts = program.split(_by_row(optimum.dual)[0].copy())
-        self._program = None
+        self._keep_duals(optimum)
         if settled and settled.program is program:
             self._shrink([optimum] if settled is optimum else [settled, optimum])
         elif frees_units:
             self._choose_units([optimum])
+
+    def _keep_duals(self, optimum: Optimum) -> None:
+        """For the next program to start from. One sign that is out of place costs DAQP hundreds of steps."""
+        if self._program is (program := optimum.program):
+            duals = program.split(_by_row(optimum.dual)[0].copy())
+            self._of_units[:, program.free], self._of_cuts, self._of_others = duals
+        self._program = None
 
     def _choose_units(self, optima: list[Optimum]) -> None:
         """Hold those at a limit in all these optima of one program, and free the nearest to moving."""
