@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -108,12 +109,12 @@ class _Search:
 
     def _steps(self, start: Mask | None) -> Iterator[None]:
         """The cheap ones come first. Each may lower the best cost or raise the bound."""
-        if start is not None:
-            self._follow(start)
-            yield
-        for threshold in (0.5, 0.25):
-            self._milp.return_to(self._root.basis)
-            self._offer(dive(self._relaxation, self._root, *self._free, threshold))
+        plans = [partial(self._dive, 0.5), partial(self._dive, 0.25)]
+        if start is not None and (followed := self._relaxation.solve(*(held := self._held_to(start)))):
+            is_near = _gap(followed.objective, self._bound) <= self._settings.gap
+            plans.insert(0 if is_near else 1, partial(self._dive, 0.5, followed, held))
+        for plan in plans:
+            plan()
             yield
         self._combine()
         yield
@@ -126,11 +127,21 @@ class _Search:
         if nodes > 0 or self._best is None:
             yield from self._exhaust(nodes if self._best else self._settings.node_limit)
 
-    def _follow(self, start: Mask) -> None:
+    def _held_to(self, start: Mask) -> tuple[Floats, Floats]:
         least, most = (bound.copy() for bound in self._free)
         hours = slice(min(len(start), len(least)))
         least[hours] = most[hours] = np.clip(start[hours], least[hours], most[hours])
-        self._offer(dive(self._relaxation, self._relaxation.solve(least, most), least, most))
+        return least, most
+
+    def _dive(
+        self,
+        threshold: float,
+        answer: MilpSolution | None = None,
+        bounds: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        """From the root, or from an answer within these bounds."""
+        self._milp.return_to((answer := answer or self._root).basis)
+        self._offer(dive(self._relaxation, answer, *(bounds or self._free), threshold))
 
     def _combine(self) -> None:
         """Search the hours in which the relaxation and the plans so far do not all agree."""
