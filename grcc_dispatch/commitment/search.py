@@ -141,7 +141,8 @@ class _Search:
     ) -> None:
         """From the root, or from an answer within these bounds."""
         self._milp.return_to((answer := answer or self._root).basis)
-        self._offer(dive(self._relaxation, answer, *(bounds or self._free), threshold))
+        least, most = bounds or self._free
+        self._offer(dive(self._relaxation, answer, least, most, threshold))
 
     def _combine(self) -> None:
         """Search the hours in which the relaxation and the plans so far do not all agree."""

@@ -12,6 +12,7 @@ from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.participation import set_participation
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.settings import Penalties
+from grcc_dispatch.solvers import sifted
 from grcc_dispatch.solvers.linear import LinearProgram
 
 # An iteration limit and no time limit, which would make runs differ.
@@ -40,7 +41,10 @@ class HighsEngine:
         careful: bool = False,
     ) -> None:
         self._model, self._penalties, self.reaches = model, penalties, reaches
-        self._program = LinearProgram(**(_OPTIONS if careful else _OPTIONS | _QUICK))
+        is_large = len(model.agc) >= sifted.MANY and len(reaches) == 1 and not careful
+        self._program = (sifted.SiftedProgram if is_large else LinearProgram)(
+            **(_OPTIONS if careful else _OPTIONS | _QUICK)
+        )
         self._blocks, self._rows = [], []
         for reach in reaches:
             self._blocks.append(block := Block(self._program, model, penalties, reach, curtail))

@@ -73,6 +73,7 @@ class Network:
         self.farm_ptdf = self.error_ptdf[: len(farm_rows)]
         # On short arrays, a dot product is quicker than a sum.
         self.error_ones = np.ones(len(ptdf))
+        self._products: Floats | None = None  # of the errors' PTDFs, in pairs
         self._places = _shared_places(farm_rows, len(ptdf))
 
         self.rating_mw = lines.rating_mw
@@ -91,7 +92,7 @@ class Network:
         network.pairs, network.line_count = pairs, count + len(pairs.line)
         network.idle_flow_mw = pairs.extend(self.idle_flow_mw[:count])
         network.units = self.units.with_pairs(pairs, network.lost)
-        network.error_ptdf = pairs.extend(self.error_ptdf[:, :count])
+        network.error_ptdf, network._products = pairs.extend(self.error_ptdf[:, :count]), None
         network.farm_ptdf = network.error_ptdf[: len(self.farm_rows)]
         network.rating_mw = np.append(self.rating_mw, rating_mw)
         network.angle_limits_mw = np.hstack([self.angle_limits_mw, np.full((2, len(rating_mw)), NO_LIMITS)])
@@ -108,17 +109,18 @@ class Network:
 
     def flow_variance(self, covariance: Floats) -> Floats:
         """Of each line's flow, if the load centre took up the errors. A row for each of these covariances."""
-        ptdf, ones = self.error_ptdf, self.error_ones
+        ptdf = self.error_ptdf
         if 0 < len(ptdf) < min(len(covariance), _FEW_ERRORS):  # one product then serves all intervals
             one, other = np.nonzero(np.tri(len(ptdf)))
             of_pairs: Floats = covariance[:, one, other] * (2 - (one == other))
-            products: Floats = np.concatenate([row * ptdf[: last + 1] for last, row in enumerate(ptdf)])
-            return of_pairs @ products
+            if self._products is None:
+                self._products = ptdf[one] * ptdf[other]
+            return of_pairs @ self._products
         if self._places:
             first, at_place = self._places
-            ptdf, ones = ptdf[first], ones[first]
+            ptdf = ptdf[first]
             covariance = np.array([at_place @ (at_place @ each).T for each in covariance])
-        return np.array([ones.dot(each.dot(ptdf) * ptdf) for each in covariance])
+        return np.array([np.einsum("el,el->l", each.dot(ptdf), ptdf) for each in covariance])
 
     def ptdf(self, lines: Integers, buses: Integers | None = None) -> Floats:
         """MW on each of these lines (rows) per MW injected at each of these buses (columns), or at all."""

@@ -23,7 +23,6 @@ class LinearProgram:
 
     def __init__(self, **options: float | str) -> None:
         self._highs = new_model(**options)
-        self._columns = 0
         self._handles = np.empty(0, dtype=np.intp)  # of the rows now in the model, in order
         self._issued = 0
 
@@ -41,8 +40,7 @@ class LinearProgram:
         entries = _compress(count, self._positions(rows), values)
         figures = (filled(each, count) for each in (cost, lower, upper))
         check(self._highs.addCols(count, *figures, *entries))
-        self._columns += count
-        return np.arange(self._columns - count, self._columns)
+        return np.arange(self._highs.getNumCol() - count, self._highs.getNumCol())
 
     def add_rows(
         self, count: int, lower: ArrayLike, upper: ArrayLike, *, columns: ArrayLike, values: ArrayLike
