@@ -45,8 +45,9 @@ def dive(
         up, down = (raised, most), (least, np.where(sizes >= size, np.floor(on + WHOLE), most))
         (least, most), other = (up, down) if wanted.max() >= threshold else (down, up)
         dear = np.inf if other is down else answer.objective + _LEEWAY * abs(answer.objective)
-        answer = relaxation.solve(least, most, _LEEWAY)
+        parent, answer = answer, relaxation.solve(least, most, _LEEWAY)
         if answer is None or answer.objective > dear:
+            relaxation.milp.return_to(parent.basis)
             second = relaxation.solve(other[0], other[1], _LEEWAY)
             if second and (answer is None or second.objective < answer.objective):
                 answer, (least, most) = second, other

@@ -25,9 +25,11 @@ class Relaxation:
 
         Units are admitted until the bound lies within the share `leeway` of the cost, or beyond `cutoff`.
         """
+        has_admitted = False
         while True:
             self.milp.bound(self.status.on, least, most)
-            if (answer := self.milp.relax()) is None:
+            answer, has_admitted = self.milp.relax(primal=has_admitted), False
+            if answer is None:
                 return None
             if self.program.add_broken_rows(answer.value):
                 continue
@@ -39,6 +41,7 @@ class Relaxation:
                 return answer
             best = np.argsort(-gains, kind="stable")[: max(_ADMITTED, np.count_nonzero(gains) // 8)]
             self.screen.admit(np.isin(np.arange(len(gains)), best) & (gains > 0))
+            has_admitted = True
 
     def dispatch(self, found: MilpSolution) -> MilpSolution | None:
         """The best outputs for its commitment, with no store that charges and discharges at once."""

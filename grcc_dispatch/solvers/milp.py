@@ -17,6 +17,7 @@ Term = tuple[ArrayLike, Integers]  # coefficients and columns
 
 _Status = highspy.HighsBasisStatus
 _HUGE = 1e30  # for infinity, where it would be multiplied by 0
+_DUAL, _PRIMAL = 1, 4
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 _LEAN = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS} | {
     "mip_detect_symmetry": False,
@@ -145,9 +146,13 @@ class Milp:
             statuses.alien = False
         check(self._highs.setBasis(statuses))
 
-    def relax(self) -> MilpSolution | None:
-        """The optimum with no column held to whole numbers, or None if there is no feasible point."""
+    def relax(self, *, primal: bool = False) -> MilpSolution | None:
+        """The optimum with no column held to whole numbers, or None if there is no feasible point.
+
+        The `primal` simplex method is the quicker one if the last answer is still feasible.
+        """
         self._pass_changes()
+        set_options(self._highs, {"simplex_strategy": _PRIMAL if primal else _DUAL})
         if (found := run(self._highs)) is None:
             return None
         dual, objective = np.zeros(len(self._row_lower) + 1), self._highs.getObjectiveValue()
