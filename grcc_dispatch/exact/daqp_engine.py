@@ -15,7 +15,7 @@ from grcc_dispatch.exact.convex_cost import ConvexCost
 from grcc_dispatch.exact.factor_rule import FactorRule
 from grcc_dispatch.exact.horizon import Links
 from grcc_dispatch.exact.quadratic import Optimum
-from grcc_dispatch.exact.working_set import WorkingSet
+from grcc_dispatch.exact.working_set import Spare, WorkingSet
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.participation import set_participation
 from grcc_dispatch.problem import Problem, horizon_stack
@@ -27,7 +27,9 @@ _MOST_CURVED_UNITS = 600  # if nearly all costs are quadratic, for each of which
 _LEAST_LINEAR_FLEET = 100  # a smaller linear program is quick in HiGHS, which gives its prices unblurred
 _LEAST_PIVOT = 1e-14  # small curvatures make small pivots, on which DAQP would cycle at its own 4e-11
 _MOST_ROUNDS, _MOST_FAILURES = 60, 6
-_NEIGHBOURS, _NEIGHBOURS_IN_STACKS = 4, 16  # of a cut. One that is missing ends a stack, which is dear
+_SPARE = Spare(units=16, nearness=0.05, neighbours=16)  # whatever is missing ends a stack
+_SPARE_IF_STEPPED = Spare(units=16, nearness=0.05, neighbours=4)  # it has many lines, and no stacks
+_SPARE_IN_HORIZON = Spare(units=4, nearness=0.01, neighbours=2)  # it has a copy for each interval
 _KNOWN = {"balance", "capacity", "adjustment", "cost", "line", "ramp", "storage", "relief"}
 _ALL = slice(None)
 
@@ -56,9 +58,6 @@ class DaqpEngine:
         self.is_stepped = not is_curved and len(model.agc) >= _LEAST_LINEAR_FLEET
         """Whether the units near the margin keep changing, as in a long merit order."""
         self._most_lines = _MOST_LINES / model.settings.horizon if self.is_stepped else np.inf
-        self._neighbours = (
-            _NEIGHBOURS if self.is_stepped or model.settings.horizon > 1 else _NEIGHBOURS_IN_STACKS
-        )
         self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
         self._working: WorkingSet | None = None
         self._rule: FactorRule | None = None
@@ -69,9 +68,9 @@ class DaqpEngine:
         if self._rest >= 0 or any(each.reach != 1 for each in (problem, *problem.later)):
             return None
         stack, links = (horizon_stack(problem), Links(problem)) if problem.later else (problem, None)
-        self._working = working = self._working or WorkingSet(
-            problem, self._cost, self._penalties, self._neighbours
-        )
+        if (working := self._working) is None:
+            spare = _SPARE_IN_HORIZON if links else _SPARE_IF_STEPPED if self.is_stepped else _SPARE
+            self._working = working = WorkingSet(problem, self._cost, self._penalties, spare)
         checks = self._checks
         for _ in range(_MOST_ROUNDS):
             if (optimum := self._optimum(working, stack, links)) is None:

@@ -4,6 +4,8 @@ A unit that sits at a limit with no share is held there, outside the program, un
 would rather move. So the program's size follows the units near the margin, and not the fleet.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grcc_dispatch.answer import Answer
@@ -17,16 +19,21 @@ from grcc_dispatch.settings import Penalties
 
 _REVIEW_INTERVALS = 24
 _LEAST_SAVING = 1e-7  # $/MWh
-_NEAR = 0.05  # of the usual price: a unit that is closer than this to moving is worth having at hand
-_AT_HAND, _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 16, 16, 32, 20
+_FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 16, 32, 20
 _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
 
 
+class Spare(NamedTuple):
+    """What is kept at hand before it is needed. It slows each solve, and saves setting up another program."""
+
+    units: int
+    nearness: float  # of those units to moving, as a share of the usual price
+    neighbours: int  # of a cut, on each side
+
+
 class WorkingSet:
-    def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties, neighbours: int) -> None:
-        """Each cut comes with so many `neighbours` on each side."""
-        self._model, self._cost, self._penalties = first.model, cost, penalties
-        self._neighbours = neighbours
+    def __init__(self, first: Problem, cost: ConvexCost, penalties: Penalties, spare: Spare) -> None:
+        self._model, self._cost, self._penalties, self._spare = first.model, cost, penalties, spare
         self._least_relief = min(penalties.overload, penalties.least_margin)
         self._relief, self._cuts = Relief(), LineCuts.none(first.model.network)
         self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)
@@ -116,7 +123,7 @@ class WorkingSet:
             is_new[self._cuts.lines] = False
             later = answer.worst(is_new.nonzero()[0], len(is_new))[_NEW_LINES_AT_ONCE:]
             broken = tuple(index[~np.isin(broken[-1], later)] for index in broken)
-        line, terms = self._cuts.missing(answer, broken, self._neighbours)
+        line, terms = self._cuts.missing(answer, broken, self._spare.neighbours)
         self._cuts = self._cuts.revised(network, np.ones(len(self._of_cuts), dtype=bool), line, terms)
         self._of_cuts = np.append(self._of_cuts, np.zeros(len(line)))
 
@@ -152,7 +159,7 @@ class WorkingSet:
         is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
         is_own = cuts.line[:, None] == cuts.lines
         age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
-        if not (kept := is_priced | cuts.is_plain | (age <= 4 * self._neighbours + 2)).all():
+        if not (kept := is_priced | cuts.is_plain | (age <= 4 * self._spare.neighbours + 2)).all():
             self._cuts = cuts.revised(last.problem.model.network, kept, cuts.line[:0], np.empty((4, 0)))
             self._of_cuts = self._of_cuts[kept]
         if relief.is_elastic or relief.lines.size:
@@ -182,9 +189,11 @@ class WorkingSet:
         """The held units that would lower the cost most, and a few that nearly would. More wait in line."""
         held = (self._side * (reluctance < np.inf)).nonzero()[0]
         held = held[reluctance[held].argsort(kind="stable")]
-        paying, near = reluctance[held].searchsorted([0, _NEAR * self._cost.usual_price]).tolist()
+        paying, near = (
+            reluctance[held].searchsorted([0, self._spare.nearness * self._cost.usual_price]).tolist()
+        )
         free = len(self._side) - int(np.count_nonzero(self._side))
-        count = min(near, _AT_HAND + min(paying, max(_FREED_AT_ONCE, free // 2)))
+        count = min(near, self._spare.units + min(paying, max(_FREED_AT_ONCE, free // 2)))
         self._side[held[:count]], self._next = 0.0, held[count : count + 3 * _NEXT_AT_ONCE]
         if self._side.all():
             self._side[reluctance.argmin()] = 0.0
