@@ -67,8 +67,10 @@ class Feature:
 
     @property
     def takes_stacks(self) -> bool:
-        """Whether several intervals can be worked out at once. Of the methods above, only the first of them
-        then gets `prepare` and `constrain`, and these two stand in for the rest."""
+        """Whether a stack of intervals can be worked out at once.
+
+        Only its first then gets `prepare` and `constrain`. The next two methods stand in for the rest.
+        """
         return all(getattr(type(self), name) is getattr(Feature, name) for name in _OF_EACH_INTERVAL)
 
     def constrain_stack(self, conditions: Conditions, dispatch: Dispatch, output_mw: Floats) -> Conditions:

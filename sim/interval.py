@@ -29,10 +29,8 @@ class Forecast(NamedTuple):
         estimated = dispatched = self.estimated[0][rows], self.estimated[1][rows]
         if self.dispatched is not self.estimated:
             dispatched = self.dispatched[0][rows], self.dispatched[1][rows]
-        gammas, recent_errors = (
-            None if self.gammas is None else self.gammas[rows],
-            recent_errors or self.recent_errors,
-        )
+        gammas = None if self.gammas is None else self.gammas[rows]
+        recent_errors = recent_errors or self.recent_errors
         return Forecast(self.wind_mw[rows], self.load_mw[rows], estimated, dispatched, recent_errors, gammas)
 
 
@@ -155,10 +153,8 @@ class Stack(NamedTuple):
         return self.forecast.rows(rows), Span(1.0, decision, Response(*_taken(response, rows)))
 
     def intervals(self) -> list[Interval]:
-        each = map(self.rows, range(len(self.steps)))
-        return [
-            Interval(step, forecast, [span]) for step, (forecast, span) in zip(self.steps, each, strict=True)
-        ]
+        each = zip(self.steps, map(self.rows, range(len(self.steps))), strict=True)
+        return [Interval(step, forecast, [span]) for step, (forecast, span) in each]
 
 
 def _taken(figures: tuple[Any, ...], rows: int | slice) -> list[Any]:

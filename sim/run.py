@@ -5,7 +5,6 @@ import logging
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -69,22 +68,20 @@ def simulate(
     assembly = _assemble(study, out, resume, overwrite, own, commitments, observers)
     home = TemporaryFolder() if out is None else Folder(Path(out))
     with _recording(assembly, home, resume, overwrite) as (recorder, intervals):
-        total = len(assembly.timeline.steps)
+        first, total = assembly.timeline.steps.start, len(assembly.timeline.steps)
         stride = max(total // 1000, 1)
         if progress:
             progress(recorder.done, total)
         ahead = assembly.day_ahead.working_ahead() if assembly.day_ahead else nullcontext()
         with threadpool_limits(1), _quiet_collector(), ahead:  # sums must not depend on the thread count
             for finished in intervals:
-                last = finished.steps.stop - assembly.timeline.steps.start
-                observed = iter(finished.intervals() if observers else ())
-                for done in range(last - len(finished.steps) + 1, last + 1):
-                    for interval in islice(observed, 1):
-                        for observer in observers:
-                            observer(observe(interval, assembly.timeline, assembly.loads, assembly.model))
-                    if done == last:
+                observed = finished.intervals() if observers else []
+                for row, step in enumerate(finished.steps):
+                    for observer in observers:
+                        observer(observe(observed[row], assembly.timeline, assembly.loads, assembly.model))
+                    if step == finished.steps[-1]:
                         recorder.record(finished)
-                    if progress and (done % stride == 0 or done == total):
+                    if progress and ((done := step + 1 - first) % stride == 0 or done == total):
                         progress(done, total)
     results = Results(home.path)
     results._home = home
@@ -104,7 +101,7 @@ def iterate(
     plugins: Sources = (),
     commitments: str | Path | None = None,
 ) -> Generator[Observation, None, None]:
-    """As `simulate`, but each interval is simulated only when the caller asks for its Observation.
+    """As `simulate`, but the run goes on only as the caller asks for each interval's Observation.
 
     The results are kept only if there is an `out`. A caller that leaves the loop, or closes the generator,
     leaves an interrupted run there, which resumes from its last checkpoint.

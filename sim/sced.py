@@ -11,6 +11,7 @@ from grcc_dispatch.exact.solved import Solved
 from grcc_dispatch.exact.stack import Stacks
 from grcc_dispatch.model import DispatchModel
 from grcc_dispatch.records import Conditions
+from grcc_dispatch.uncertainty import Moments
 from sim.curtailment import WindCaps
 from sim.feature import Feature
 from sim.interval import Decision, Failure, Forecast, State, Topology
@@ -38,7 +39,8 @@ class RealTimeDispatch:
         errors, lines = model.network.error_ptdf.shape
         figures = max(lines, errors**2, 1) * model.settings.horizon
         self._most_anticipated = min(_FIGURES_AT_ONCE // figures, _MOST_ANTICIPATED)
-        self._anticipated = range(0)
+        self._anticipated = range(0)  # steps, which end at a checkpoint
+        self._coming: list[Forecast] = []  # their forecasts, for each lead time
 
     def open(self, step: int, forecasts: list[Forecast], output_mw: Floats | None) -> State:
         """The state as an interval begins."""
@@ -54,28 +56,20 @@ class RealTimeDispatch:
 
     def anticipate(self, state: State, coming: Callable[[int, int], list[Forecast]]) -> None:
         """Pose what the forecasts decide of several intervals at once. Feedback adds an error to each."""
-        step, checkpoints = state.step, self._checkpoints
+        step, errors = state.step, len(self._model.network.error_ones)
+        if not self._most_anticipated or len(state.forecasts[0].dispatched[0]) != errors:
+            return
         if step not in self._anticipated:
-            errors = len(self._model.network.error_ones)
-            if not self._most_anticipated or len(state.forecasts[0].dispatched[0]) != errors:
-                return
-            left = min(
-                checkpoints.step - (step - checkpoints.start) % checkpoints.step, checkpoints.stop - step
-            )
-            self._coming = leads = coming(step, min(self._most_anticipated, left))
-            zone_mw, wind_mw, mean_mw, covariance = map(
-                np.concatenate,
-                zip(*((each.load_mw, each.wind_mw, *each.dispatched) for each in leads), strict=True),
-            )
-            self._dispatcher.anticipate(
-                (wind_mw, mean_mw, covariance), np.asarray(self._loads.dispatched(zone_mw))
-            )
+            steps = self._checkpoints
+            stop = min(step + steps.step - (step - steps.start) % steps.step, steps.stop)
+            self._coming = leads = coming(step, min(self._most_anticipated, stop - step))
             self._anticipated = range(step, step + len(leads[0].wind_mw))
-        count, horizon = (
-            len(self._anticipated),
-            [(each.wind_mw, *each.dispatched) for each in state.forecasts],
-        )
-        self._dispatcher.expect(range(step - self._anticipated.start, count * len(horizon), count), horizon)
+            wind_mw, mean_mw, covariance = map(np.concatenate, zip(*map(_moments, leads), strict=True))
+            load_mw = self._loads.dispatched(np.concatenate([each.load_mw for each in leads]))
+            self._dispatcher.anticipate((wind_mw, mean_mw, covariance), np.asarray(load_mw))
+        count = len(self._anticipated)  # the rows of one lead time come together
+        rows = range(step - self._anticipated.start, count * len(state.forecasts), count)
+        self._dispatcher.expect(rows, list(map(_moments, state.forecasts)))
 
     def solved_ahead(self, state: State) -> tuple[Stacks, Solved, slice, Forecast] | None:
         """If a stack serves this interval: the rows from it on whose answers stand, and their forecasts."""
@@ -141,3 +135,7 @@ class RealTimeDispatch:
         if (model := state.topology.model) is not self._model:  # every cut is in the PTDFs of the old grid
             self._model, self._dispatcher = model, Dispatcher(model, self._penalties)
         return state
+
+
+def _moments(forecast: Forecast) -> Moments:
+    return forecast.wind_mw, *forecast.dispatched

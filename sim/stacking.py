@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grcc_dispatch.arrays import Mask
 from sim.agc.step import Agc
 from sim.feature import Feature
 from sim.interval import Decision, Span, Stack, State
@@ -36,12 +37,13 @@ class Stacking:
                 conditions = feature.constrain_stack(conditions, dispatch, output_mw)
             decision = Decision(state.topology, [conditions], dispatch)
             response = self.agc.respond_to_stack(steps, forecast, decision)
-            is_unchanged = (response.output_mw == output_mw).all(axis=1).tolist()
-            settled = min([*is_unchanged, False].index(False) + 1, len(output_mw))
-            held = [*solved.holds(conditions, rows).tolist(), False].index(False)
+            settled = min(_leading((response.output_mw == output_mw).all(axis=1)) + 1, len(output_mw))
+            held = _leading(solved.holds(conditions, rows))
             if held < settled or settled == len(output_mw):
                 break
             output_mw = response.output_mw
+        if not held:
+            return None
 
         stack = Stack(range(state.step, state.step + held), forecast, Span(1.0, decision, response))
         if held < len(output_mw):
@@ -50,3 +52,8 @@ class Stacking:
         for feature in self.features:
             feature.close_stack(stack)
         return stack
+
+
+def _leading(flags: Mask) -> int:
+    """How many are true before the first that is not."""
+    return [*flags.tolist(), False].index(False)

@@ -19,6 +19,8 @@ NEGLIGIBLE_MW = 1e-5
 _OF_FLOW = np.array([-1.0, 1.0, 0.0])
 _RELIEF_CURVATURE = 2e-8  # of its penalty, per MW: 1,000 MW of relief are thus priced 1e-5 too high
 
+Duals = dict[tuple[str, int], float]  # by names that mean the same in every program
+
 
 class Relief(NamedTuple):
     """The ways out for which the program has variables. Most intervals need none."""
@@ -86,8 +88,11 @@ class IntervalProgram:
         parts = _slices([*counts, len(relief.lines), 2, len(cuts.line), len(free), len(free)])
         self._outputs, self._shares, self._charging, self._curtailed, self.elastic, self.eased = parts[:6]
         self.totals, self.cut_rows, self._ceilings, self._floors = parts[6:]
-        own = *range(-4 - len(stores) - len(self._farm_rows), -4)[::-1], *(-1, -2, -3)[: counts[4]]
-        self._others = [*own, *relief.lines.tolist()]
+        self._others = [
+            *(("store or farm", number) for number in range(len(stores) + len(self._farm_rows))),
+            *(("elastic", number) for number in range(3 * relief.is_elastic)),
+            *(("line", way) for way in relief.lines.tolist()),
+        ]
         self.biased: Floats | None = None  # 1 for each free unit whose variable is p
         if not model.objective.is_expected:
             self.biased = np.ones(len(free))
@@ -146,15 +151,14 @@ class IntervalProgram:
         )
         balance[self._curtailed] = -problem.delivery(self._farm_rows)
 
-    def join(self, of_units: Floats, of_cuts: Floats, of_others: dict[int, float]) -> Floats:
+    def join(self, of_units: Floats, of_cuts: Floats, of_others: Duals) -> Floats:
         """Duals from which to start. `split` explains the parts. Relief that is new starts at 0."""
         output, share, ceiling, floor = of_units.take(self.free, axis=1)
-        others = [of_others.get(number, -1.0) for number in self._others]
+        others = [of_others.get(name, -1.0) for name in self._others]
         return np.concatenate([output, share, others, [-1.0, -1.0], of_cuts, ceiling, floor])
 
-    def split(self, dual: Floats) -> tuple[Floats, Floats, dict[int, float]]:
-        """Four rows for the free units: the duals of q, y, the upper and the lower limit. Then the cuts',
-        and those of the other variables, by numbers that mean the same in every program."""
+    def split(self, dual: Floats) -> tuple[Floats, Floats, Duals]:
+        """The duals of the free units' q, y, upper and lower limit, in four rows; the cuts'; the others."""
         of_units = np.concatenate([dual[: self._shares.stop], dual[self._ceilings.start :]])
         of_others = dict(zip(self._others, dual[self._shares.stop : self.totals.start].tolist(), strict=True))
         return of_units.reshape(4, -1), dual[self.cut_rows], of_others

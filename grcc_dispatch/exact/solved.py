@@ -25,9 +25,8 @@ class Solved(NamedTuple):
         if conditions.stored_value_per_mwh is not None:
             given.append(conditions.stored_value_per_mwh)
         figures = np.concatenate(given, -1)
-        return (
-            largest_of_each(np.maximum(self.least[rows] - figures, figures - self.most[rows])) <= ROUNDING_MW
-        )
+        beyond = np.maximum(self.least[rows] - figures, figures - self.most[rows])
+        return largest_of_each(beyond) <= ROUNDING_MW
 
 
 def rows_of(stack: Dispatch, rows: int | slice) -> Dispatch:
@@ -37,7 +36,11 @@ def rows_of(stack: Dispatch, rows: int | slice) -> Dispatch:
         return values.item(rows) if values.ndim == 1 and isinstance(rows, int) else values[rows]
 
     lines = stack._line_prices and (stack._line_prices[0], stack._line_prices[1][rows])
-    is_congested = lines and np.count_nonzero(lines[1])
+    at_buses = None, None
+    if lines and np.count_nonzero(lines[1]):
+        at_buses = taken(stack.congestion_price_per_mwh), taken(stack.uncertainty_congestion_per_hour)
+    else:
+        lines = None
     return Dispatch(
         status="ok",
         base_mw=stack.base_mw[rows],
@@ -47,12 +50,10 @@ def rows_of(stack: Dispatch, rows: int | slice) -> Dispatch:
         reserve_down_mw=taken(stack.reserve_down_mw),
         line_slack_mw=stack.line_slack_mw[rows],
         energy_price_per_mwh=taken(stack.energy_price_per_mwh),
-        congestion_price_per_mwh=taken(stack.congestion_price_per_mwh) if is_congested else None,
+        congestion_price_per_mwh=at_buses[0],
         uncertainty_price_per_hour=taken(stack.uncertainty_price_per_hour),
-        uncertainty_congestion_per_hour=taken(stack.uncertainty_congestion_per_hour)
-        if is_congested
-        else None,
-        _line_prices=lines if is_congested else None,
+        uncertainty_congestion_per_hour=at_buses[1],
+        _line_prices=lines,
         _pairs=stack._pairs,
     )
 

@@ -85,15 +85,14 @@ class Stacks:
             self._online, self._rows = online, range(0)
         if row in self._rows and (self._stands[row - self._rows.start] or not self._has_missed):
             return row - self._rows.start
-        if min(self._streak, self._longest) < _LEAST_STREAK:
+        if min(self._streak, self._longest, len(self._load_mw) - row) < _LEAST_STREAK:
             return None
         rows = slice(row, min(row + self._ahead * self._streak, row + self._longest, len(self._load_mw)))
         first = pose(self._model, _lasting(self._model, conditions), (), self._anticipated)
         self._rows, self._has_missed = range(rows.start, rows.stop), False
         self._stands = [False] * (len(self._rows) + 1)  # the last marks the end
-        if swept := self._engine.sweep(
-            anticipated_stack(first, self._anticipated, rows, self._load_mw[rows])
-        ):
+        stack = anticipated_stack(first, self._anticipated, rows, self._load_mw[rows])
+        if swept := self._engine.sweep(stack):
             self._solved, stands = solved_in(*swept)
             self._stands[:-1] = stands.tolist()
         return 0

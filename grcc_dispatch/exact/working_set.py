@@ -12,7 +12,7 @@ from grcc_dispatch.answer import Answer
 from grcc_dispatch.arrays import Floats, Integers, Mask, any_along, largest, smallest
 from grcc_dispatch.exact.convex_cost import ConvexCost
 from grcc_dispatch.exact.line_cuts import LineCuts
-from grcc_dispatch.exact.quadratic import NEGLIGIBLE_MW, IntervalProgram, Optimum, Relief
+from grcc_dispatch.exact.quadratic import NEGLIGIBLE_MW, Duals, IntervalProgram, Optimum, Relief
 from grcc_dispatch.participation import water_fill
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.settings import Penalties
@@ -39,7 +39,7 @@ class WorkingSet:
         self._stores = storage.units if (storage := first.model.storage) else np.empty(0, dtype=np.intp)
         self._side, self._of_cuts = np.zeros(len(first.model.agc)), np.empty(0)
         self._of_units = np.zeros((4, len(self._side)))  # the duals from which to start
-        self._of_others: dict[int, float] = {}
+        self._of_others: Duals = {}
         self._program: IntervalProgram | None = None
         self._settled: Optimum | None = None  # the last answer, until the set has shrunk to it
         self._age, self._linked = 0, self._stores

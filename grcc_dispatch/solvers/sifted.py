@@ -57,10 +57,8 @@ class SiftedProgram(LinearProgram):
         self._admit(np.unique(matrix.indices[~is_wide.repeat(lengths)]))  # while the rows are HiGHS's own
         if is_wide.any():
             bounds = np.array([filled(each, count)[is_wide] for each in (lower, upper)])
-            self._wide_rows, self._wide_bounds = (
-                np.append(self._wide_rows, rows[is_wide]),
-                np.hstack([self._wide_bounds, bounds]),
-            )
+            self._wide_rows = np.append(self._wide_rows, rows[is_wide])
+            self._wide_bounds = np.hstack([self._wide_bounds, bounds])
             self._wide = np.pad(self._wide, ((0, int(is_wide.sum())), (0, 0)))
         self._note(rows.repeat(lengths), matrix.indices.astype(np.intp), matrix.data)
         place = self._place[matrix.indices]
@@ -71,17 +69,12 @@ class SiftedProgram(LinearProgram):
     def drop_rows(self, rows: Integers) -> None:
         super().drop_rows(rows)
         if not (kept := ~np.isin(self._wide_rows, rows)).all():
-            self._wide_rows, self._wide_bounds, self._wide = (
-                self._wide_rows[kept],
-                self._wide_bounds[:, kept],
-                self._wide[kept],
-            )
+            self._wide_rows, self._wide_bounds = self._wide_rows[kept], self._wide_bounds[:, kept]
+            self._wide = self._wide[kept]
         self._pins = self._pins[:, ~np.isin(self._pins[0], rows)]
 
     def bound_columns(self, columns: Integers, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._figures[1, columns], self._figures[2, columns] = (
-            filled(each, len(columns)) for each in (lower, upper)
-        )
+        self._figures[1:, columns] = [filled(each, len(columns)) for each in (lower, upper)]
         inside = columns[self._place[columns] >= 0]
         super().bound_columns(self._place[inside], *self._figures[1:, inside])
 
@@ -114,9 +107,8 @@ class SiftedProgram(LinearProgram):
                     return None
                 continue
             reduced = cost - found.dual[self._wide_rows] @ self._wide
-            saving = np.where(
-                is_parked & (lower < upper), np.where(self._is_high, reduced, -reduced), -np.inf
-            )
+            saving = np.where(self._is_high, reduced, -reduced)
+            saving[~is_parked | (lower == upper)] = -np.inf
             if saving.max(initial=0.0) <= _LEAST_SAVING:
                 break
             best = np.argsort(-saving, kind="stable")[: max(_AT_HAND, len(self._inside) // 4)]

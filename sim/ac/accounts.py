@@ -94,9 +94,8 @@ class AcAccounts:
         losses_mw, shunt_mw = spans.mean(losses_mw), spans.mean(shunt_mw)
         ledger.load_mw = ledger.load_mw + shunt_mw
         ledger.imbalance_mw = spans.mean(spans.imbalance_mw)
-        ledger.error_mw = (
-            ledger.error_mw + spans.mean([each.losses_mw for each in spans.dispatches]) - losses_mw - shunt_mw
-        )
+        expected_mw = ledger.of(lambda span: span.decision.dispatch.losses_mw)
+        ledger.error_mw = ledger.error_mw + expected_mw - losses_mw - shunt_mw
 
         converged = spans.total(np.isnan(voltage_pu).all(axis=1).astype(float)) == 0
         least_pu, most_pu = (extreme.reduceat(voltage_pu, spans.first) for extreme in (np.fmin, np.fmax))

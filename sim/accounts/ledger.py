@@ -70,9 +70,8 @@ class Ledger:
         self.error_mw = (self.actual_mw - self.forecast_mw).sum(axis=1) + (
             self.load_forecast_mw - self.load_mw
         )
-        self.scheduled_mw = self.forecast_mw - self.of(
-            lambda span: span.decision.dispatch.curtailed_mw, farms
-        )
+        cut_mw = self.of(lambda span: span.decision.dispatch.curtailed_mw, farms)
+        self.scheduled_mw = self.forecast_mw - cut_mw
         self.shed_mw, self.imbalance_mw = mean(spans.shed_mw), mean(spans.imbalance_mw)
         self.surplus_mw = self.of(lambda span: span.decision.dispatch.surplus_mw)
         self.reserve_up_mw = self.of(lambda span: span.decision.dispatch.reserve_up_mw)

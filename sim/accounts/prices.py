@@ -15,7 +15,8 @@ class Prices:
         energy = spans.of(lambda span: span.decision.dispatch.energy_price_per_mwh)
         uncertainty = spans.of(lambda span: span.decision.dispatch.uncertainty_price_per_hour)
         added = np.zeros((3, len(spans), network.bus_count))
-        for row, (_, (topology, _, dispatch, *_), _) in spans.parts:
+        for row, span in spans.parts:
+            topology, dispatch = span.decision.topology, span.decision.dispatch
             if dispatch.congestion_price_per_mwh is not None:
                 added[0, row] = dispatch.congestion_price_per_mwh
                 added[1, row] = dispatch.uncertainty_congestion_per_hour

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from grcc_dispatch import Dispatch
 from grcc_dispatch.arrays import Floats, Integers
 from grcc_dispatch.model import DispatchModel
-from sim.interval import Decision, Interval, Response, Span, Stack
+from sim.interval import Decision, Interval, Span, Stack
 from sim.system.loads import Loads
 
 
@@ -24,12 +23,8 @@ class Spans:
         previous_mw: Floats | None,
     ) -> None:
         """`previous_mw` is what the units delivered just before."""
-        self._finished, self._loads, units, farms = (
-            finished,
-            loads,
-            model.grid.units,
-            len(model.network.farm_rows),
-        )
+        self._finished, self._loads = finished, loads
+        units, farms = model.grid.units, len(model.network.farm_rows)
         self.parts: list[tuple[int | slice, Span]] = []
         """Each span with its row, and each stack of them with its rows."""
         self.alone: dict[int, Span] = {}
@@ -95,20 +90,12 @@ class Spans:
 
     @cached_property
     def intervals(self) -> list[Interval]:
-        """Taking stacks apart is slow, and so are the three lists below. `of` is quick."""
+        """This and `decisions` take the stacks apart, which is slow."""
         return [interval for each in self._finished for interval in each.intervals()]
 
     @cached_property
     def decisions(self) -> list[Decision]:
         return [span.decision for interval in self.intervals for span in interval.spans]
-
-    @cached_property
-    def dispatches(self) -> list[Dispatch]:
-        return [decision.dispatch for decision in self.decisions]
-
-    @cached_property
-    def responses(self) -> list[Response]:
-        return [span.response for interval in self.intervals for span in interval.spans]
 
     def after_trips(self) -> Integers:
         """The spans that are not the first of their interval."""

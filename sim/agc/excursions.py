@@ -98,7 +98,7 @@ class Excursions(Feature):
         for start, group in groupby(begun, lambda outage: outage.start):
             elements, span = [outage.element for outage in group], int(starts.searchsorted(start))
             before = self._end_of(ledger, span - 1) if span else self._last
-            excursion = self._follow(before, spans.decisions[span].topology) if before else Excursion()
+            excursion = self._follow(before, spans.alone[span].decision.topology) if before else Excursion()
             self._note(excursion, timeline.start.as_unit("us") + pd.Timedelta(seconds=start), elements)
             rows += [excursion] * len(elements)
         ledger.enter("outages", **{name: [getattr(row, name) for row in rows] for name in EXCURSIONS})
@@ -119,7 +119,7 @@ class Excursions(Feature):
 
     def _end_of(self, ledger: Ledger, span: int) -> _Instant:
         spans, loads = ledger.spans, self._loads
-        response, model = spans.responses[span], spans.decisions[span].topology.model
+        response, model = spans.alone[span].response, spans.alone[span].decision.topology.model
         zones_mw = loads.actual_mw[ledger.steps.start + spans.interval[span]]
         means = Ending(response.wind_mw, zones_mw, spans.imbalance_mw[span])
         wind_mw, zones_mw, imbalance_mw = self._cycles.endings[span] if self._cycles else means

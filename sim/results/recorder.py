@@ -14,7 +14,7 @@ from sim.accounts.tables import Tables, schema_of
 from sim.accounts.violations import Limits
 from sim.assembly import TABLES, Assembly
 from sim.commitment.schedule import SCHEDULE
-from sim.interval import Decision, Interval, Stack
+from sim.interval import Failure, Interval, Stack
 from sim.results.checkpoint import Checkpoint
 from sim.results.folder import FALLBACKS, FORMAT_VERSION, MANIFEST, STUDY, STUDY_COPY, Folder, as_json
 from sim.results.manifest import check_resumable, describe_run
@@ -89,9 +89,9 @@ class Recorder:
 
     def record(self, finished: Interval | Stack) -> None:
         self._pending.append(finished)
-        if isinstance(finished, Interval):
-            for decision in (span.decision for span in finished.spans if span.decision.failure):
-                self._keep_snapshot(finished.step, decision)
+        for _, decision, _ in finished.spans if isinstance(finished, Interval) else ():
+            if decision.failure:
+                self._keep_snapshot(finished.steps.start, decision.failure, decision.topology.lines_out)
         done = finished.steps.stop - self._timeline.steps.start
         is_checkpoint = done % self._checkpoint_intervals == 0 or done == len(self._timeline.steps)
         if is_checkpoint or done - self.done >= self._most_pending:
@@ -168,9 +168,8 @@ class Recorder:
                 f"which {key} can leave out."
             )
 
-    def _keep_snapshot(self, step: int, decision: Decision) -> None:
-        time, failure, lines_out = self._timeline.times[step], decision.failure, decision.topology.lines_out
-        assert failure
+    def _keep_snapshot(self, step: int, failure: Failure, lines_out: tuple[str, ...]) -> None:
+        time = self._timeline.times[step]
         name = f"{FALLBACKS}/{time:%Y-%m-%dT%H%M%z}.toml"
         study = snapshot_of(self._study, failure.horizon, lines_out)
         self._writer.write(name, f"# {failure.message}\n{as_toml(study)}")

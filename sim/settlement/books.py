@@ -179,8 +179,8 @@ class Books(Feature):
     def _account_for_stores(self, ledger: Ledger, for_energy: Floats, total: Floats, cost: Floats) -> None:
         """The change in a store's charge is its one cost, and is booked as the run ends."""
         if storage := self._model.storage:
-            spans = ledger.spans
-            drawn_mw = spans.mean([storage.drain_mw(each.path_mw).mean(axis=0) for each in spans.responses])
+            stores = len(storage.units)
+            drawn_mw = ledger.of(lambda span: storage.drain_mw(span.response.path_mw).mean(axis=0), stores)
             self._trades += trades(for_energy[:, storage.units], drawn_mw * ledger.hours)
             ledger.totals["storage_revenue"] = total[:, storage.units].sum()
             if ledger.steps.stop == self._timeline.steps.stop:

@@ -36,10 +36,8 @@ class RealTime:
     def _uncertainty(self, with_total: Floats, for_lines: Floats, load_shares: Floats) -> Floats:
         """Each error pays for the units' factors by its covariance `with_total`, and adds `for_lines`."""
         parties, spans = self._parties, self._spans
-        price = np.nan_to_num(spans.of(lambda span: span.decision.dispatch.uncertainty_price_per_hour))[
-            :, None
-        ]
-        paid: Floats = price + self._at_parties("uncertainty_congestion_per_hour")
+        price = np.nan_to_num(spans.of(lambda span: span.decision.dispatch.uncertainty_price_per_hour))
+        paid: Floats = price[:, None] + self._at_parties("uncertainty_congestion_per_hour")
         paid[:, parties.units] *= spans.participation
         paid[:, parties.units.stop :] = 0.0
         owed, variance = paid.sum(axis=1, keepdims=True), with_total.sum(axis=1, keepdims=True)

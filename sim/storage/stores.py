@@ -49,6 +49,7 @@ class Stores(Feature):
 
         At that value a store that charges at the margin might as well not, although the plan counts on it.
         So the value rises by the share of its capacity that an interval's discharge would leave it behind.
+        A stack gives the `usual` prices of its own intervals.
         """
         planned_mwh, usual = planned or (None, _median(self._prices.T) if usual is None else usual)
         usual = np.maximum(np.minimum(usual, self._most), _LEAST_VALUE_PER_MWH)  # a penalty is no usual price
@@ -84,9 +85,8 @@ class Stores(Feature):
 
     def close_stack(self, stack: Stack) -> None:
         _, decision, response = stack.span
-        self._prices = np.concatenate([self._prices, self._prices_under(decision.dispatch)])[
-            len(stack.steps) :
-        ]
+        prices = np.concatenate([self._prices, self._prices_under(decision.dispatch)])
+        self._prices = prices[len(stack.steps) :]
         self._closing_mwh.extend(self._path_mwh(response.output_mw)[1:])
         self.stored_mwh = self._closing_mwh[-1]
 
@@ -105,14 +105,10 @@ class Stores(Feature):
         return clip(path_mwh, 0.0, self._storage.energy_mwh)
 
     def account(self, ledger: Ledger) -> None:
-        spans, stores = ledger.spans, self._storage.units
+        spans, stores, units = ledger.spans, self._storage.units, len(ledger.model.grid.units)
         # A store's capacity is what its energy allows.
-        spans.min_mw[:, stores] = spans.of(
-            lambda span: span.decision.conditions.lower_mw.take(stores, -1), len(stores)
-        )
-        spans.max_mw[:, stores] = spans.of(
-            lambda span: span.decision.conditions.upper_mw.take(stores, -1), len(stores)
-        )
+        spans.min_mw[:, stores] = spans.of(lambda span: span.decision.conditions.lower_mw, units)[:, stores]
+        spans.max_mw[:, stores] = spans.of(lambda span: span.decision.conditions.upper_mw, units)[:, stores]
         values = spans.of(lambda span: span.decision.conditions.stored_value_per_mwh, len(stores))
         ledger.enter(
             "storage",

@@ -48,13 +48,14 @@ def test_stacks_change_no_table(keys, stacked, monkeypatch):
 
 
 def test_a_stack_ends_where_a_ramp_binds(tmp_path, stacked):
-    """Twins share the load equally, until it jumps by 60 MW. One can ramp by 10 MW, and the other by 200."""
+    """Twins share the load and errors of ±1 MW. The load jumps by 60 MW, and one can ramp by only 10 MW."""
     grid = matpower([200], [(1, 0, 200, 0.1, 10)] * 2, [])
     (tmp_path / "units.csv").write_text("unit,ramp_mw_per_minute\nG1,2\nG2,40\n")
     keys = {"network": {"units_file": "units.csv"}, "dispatch": {"policy": "deterministic"}}
     load_mw = [200] * 30 + [260] * 30
-    results = simulate(small_study(tmp_path, [20] * 60, load_mw, grid, farm_bus=1, **keys))
-    assert by_unit(results)[:, 0] == pytest.approx([90] * 30 + [100, 110] + [120] * 28, abs=1e-4)
+    results = simulate(small_study(tmp_path, [21, 19] * 30, load_mw, grid, farm_bus=1, forecast=20, **keys))
+    assert by_unit(results, "base_mw")[:, 0] == pytest.approx([90] * 30 + [100.5, 110] + [120] * 28)
+    assert by_unit(results)[28:34, 0] == pytest.approx([89.5, 90.5, 100, 110, 119.5, 120.5])
     assert {29, 59} <= set(stacked)
     assert not {30, 31} & set(stacked)
 
