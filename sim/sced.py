@@ -134,6 +134,7 @@ class RealTimeDispatch:
             state = feature.prepare(state)
         if (model := state.topology.model) is not self._model:  # every cut is in the PTDFs of the old grid
             self._model, self._dispatcher = model, Dispatcher(model, self._penalties)
+            self._anticipated = range(0)
         return state
 
 
