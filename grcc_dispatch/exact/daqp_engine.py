@@ -28,7 +28,6 @@ _LEAST_LINEAR_FLEET = 100  # a smaller linear program is quick in HiGHS, which g
 _LEAST_PIVOT = 1e-14  # small curvatures make small pivots, on which DAQP would cycle at its own 4e-11
 _MOST_ROUNDS, _MOST_FAILURES = 60, 6
 _SPARE = Spare(units=16, nearness=0.05, neighbours=16)  # whatever is missing ends a stack
-_SPARE_IF_STEPPED = Spare(units=16, nearness=0.05, neighbours=4)  # it has many lines, and no stacks
 _SPARE_IN_HORIZON = Spare(units=4, nearness=0.01, neighbours=2)  # it has a copy for each interval
 _KNOWN = {"balance", "capacity", "adjustment", "cost", "line", "ramp", "storage", "relief"}
 _ALL = slice(None)
@@ -69,7 +68,7 @@ class DaqpEngine:
             return None
         stack, links = (horizon_stack(problem), Links(problem)) if problem.later else (problem, None)
         if (working := self._working) is None:
-            spare = _SPARE_IN_HORIZON if links else _SPARE_IF_STEPPED if self.is_stepped else _SPARE
+            spare = _SPARE_IN_HORIZON if links else _SPARE
             self._working = working = WorkingSet(problem, self._cost, self._penalties, spare)
         checks = self._checks
         for _ in range(_MOST_ROUNDS):

@@ -20,6 +20,7 @@ from grcc_dispatch.settings import Penalties
 _REVIEW_INTERVALS = 24
 _LEAST_SAVING = 1e-7  # $/MWh
 _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 16, 32, 20
+_SHARED_NEIGHBOURS, _LEAST_NEIGHBOURS = 32, 4  # the first are shared among the lines that have cuts
 _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
 
 
@@ -28,7 +29,7 @@ class Spare(NamedTuple):
 
     units: int
     nearness: float  # of those units to moving, as a share of the usual price
-    neighbours: int  # of a cut, on each side
+    neighbours: int  # of a cut, on each side, while few lines have cuts
 
 
 class WorkingSet:
@@ -123,9 +124,13 @@ class WorkingSet:
             is_new[self._cuts.lines] = False
             later = answer.worst(is_new.nonzero()[0], len(is_new))[_NEW_LINES_AT_ONCE:]
             broken = tuple(index[~np.isin(broken[-1], later)] for index in broken)
-        line, terms = self._cuts.missing(answer, broken, self._spare.neighbours)
+        line, terms = self._cuts.missing(answer, broken, self._neighbours())
         self._cuts = self._cuts.revised(network, np.ones(len(self._of_cuts), dtype=bool), line, terms)
         self._of_cuts = np.append(self._of_cuts, np.zeros(len(line)))
+
+    def _neighbours(self) -> int:
+        each = max(_SHARED_NEIGHBOURS // max(len(self._cuts.lines), 1), _LEAST_NEIGHBOURS)
+        return min(each, self._spare.neighbours)
 
     def _revise(self, optimum: Optimum, *, frees_units: bool = False) -> None:
         """Before a change: keep the duals, let go of what is idle, and free the units that call for it."""
@@ -159,7 +164,7 @@ class WorkingSet:
         is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
         is_own = cuts.line[:, None] == cuts.lines
         age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
-        if not (kept := is_priced | cuts.is_plain | (age <= 4 * self._spare.neighbours + 2)).all():
+        if not (kept := is_priced | cuts.is_plain | (age <= 4 * self._neighbours() + 2)).all():
             self._cuts = cuts.revised(last.problem.model.network, kept, cuts.line[:0], np.empty((4, 0)))
             self._of_cuts = self._of_cuts[kept]
         if relief.is_elastic or relief.lines.size:
