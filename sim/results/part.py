@@ -1,7 +1,6 @@
 """One part of a table, while it is being written."""
 
 import zlib
-from concurrent.futures import Executor, Future, wait
 from contextlib import suppress
 from io import RawIOBase
 from pathlib import Path
@@ -11,13 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 _BUFFER_BYTES = 1 << 20  # Parquet is written in many small pieces
-_LARGE_BYTES = 2_000_000  # with less, taking turns with a second thread costs more than it saves
 
 
 class Part:
-    def __init__(self, path: Path, schema: pa.Schema, thread: Executor) -> None:
-        self._thread = thread
-        self._writing: Future[None] | None = None
+    def __init__(self, path: Path, schema: pa.Schema) -> None:
         self.path, self._file = path, _CheckedFile(path)
         self._buffer = pa.BufferedOutputStream(pa.PythonFile(self._file, "w"), _BUFFER_BYTES)
         self._parquet = pq.ParquetWriter(
@@ -30,30 +26,19 @@ class Part:
         )
 
     def append(self, table: pa.Table) -> None:
-        """A large table is written while the run goes on, so the arrays that it shares must not change."""
-        self._finish_writing()
-        if table.nbytes < _LARGE_BYTES:
-            self._parquet.write_table(table)
-        else:
-            self._writing = self._thread.submit(self._parquet.write_table, table)
+        self._parquet.write_table(table)
 
     def close(self) -> str:
         """Returns the file's checksum."""
-        self._finish_writing()
         self._parquet.close()
         self._buffer.close()
         return f"{self._file.crc:08x}"
 
     def discard(self) -> None:
-        wait([self._writing] if self._writing else [])
         for each in (self._parquet, self._buffer, self._file):
             with suppress(OSError, ValueError):  # the disk may be full
                 each.close()
         self.path.unlink(missing_ok=True)
-
-    def _finish_writing(self) -> None:
-        if self._writing:
-            self._writing.result()
 
 
 class _CheckedFile(RawIOBase):

@@ -29,7 +29,7 @@ class Writer:
         self._open_parts: dict[str, Part] = {}
         self._rows: Counter[str] = Counter()
         self._not_on_disk: list[Path] = []
-        self._disk, self._encoder = ThreadPoolExecutor(1, "grcc-disk"), ThreadPoolExecutor(1, "grcc-parquet")
+        self._disk = ThreadPoolExecutor(1, "grcc-disk")
         self._forcing: deque[Future[None]] = deque()
         self._last, self._next_forcing = Checkpoint(), 0.0
 
@@ -45,7 +45,6 @@ class Writer:
                 self._force_to_disk(wait=True)
         finally:
             self._disk.shutdown(cancel_futures=True)
-            self._encoder.shutdown()
 
     def begin(self, first: Checkpoint, files: Mapping[str, str | bytes]) -> None:
         """A run that is in the folder stays there until this one has simulated up to a checkpoint."""
@@ -75,7 +74,7 @@ class Writer:
         """Rows for the next checkpoint to count."""
         for name, table in tables.items():
             if name not in self._open_parts:
-                self._open_parts[name] = Part(self._folder.partial(name), table.schema, self._encoder)
+                self._open_parts[name] = Part(self._folder.partial(name), table.schema)
             self._open_parts[name].append(table)
             self._rows[name] += len(table)
 
