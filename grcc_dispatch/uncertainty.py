@@ -47,7 +47,9 @@ def uncertainties(model: DispatchModel, stack: Moments) -> Uncertainty[Floats]:
     reach = _REACHES[(_LEAST_SCALE * _REACHES[1:]).searchsorted(deviation_mw, "right")]
     scale = np.divide(deviation_mw, reach, out=np.ones(len(reach)), where=reach > 0)
     lever_mw = (with_total / -np.where(reach, deviation_mw, np.inf)[:, None]).dot(network.error_ptdf)
-    variance = np.abs(network.flow_variance(covariance) - lever_mw * lever_mw)  # 0 can round below
+    variance = network.flow_variance(covariance)
+    variance -= lever_mw * lever_mw
+    np.abs(variance, out=variance)  # 0 can round below
     share_limit = model.margins.ranges.share_limit(total_mw, deviation_mw, scale)
     return Uncertainty(
         total_mw,

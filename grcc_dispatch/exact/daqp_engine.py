@@ -22,7 +22,7 @@ from grcc_dispatch.problem import Problem, horizon_stack
 from grcc_dispatch.settings import Penalties
 from grcc_dispatch.solvers.daqp import Daqp
 
-_MOST_FREE_UNITS, _MOST_LINES, _MOST_FARMS = 250, 36, 150  # DAQP is dense
+_MOST_FREE_UNITS, _MOST_LINES, _MOST_FARMS = 250, 25, 150  # DAQP is dense
 _MOST_CURVED_UNITS = 600  # if nearly all costs are quadratic, for each of which HiGHS needs tangents
 _LEAST_LINEAR_FLEET = 100  # a smaller linear program is quick in HiGHS, which gives its prices unblurred
 _LEAST_PIVOT = 1e-14  # small curvatures make small pivots, on which DAQP would cycle at its own 4e-11

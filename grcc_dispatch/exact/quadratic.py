@@ -49,6 +49,12 @@ class Optimum(NamedTuple):
     def of_cuts(self) -> Floats:
         return self.dual[..., self.program.cut_rows]
 
+    @property
+    def cut_room_mw(self) -> Floats:
+        rows, stated, size = self.program.cut_rows, self.stated, self.program.totals.start
+        used_mw = (stated.rows[..., rows.start - size : rows.stop - size, :] @ self.value[..., None])[..., 0]
+        return np.minimum(stated.upper[..., rows] - used_mw, used_mw - stated.lower[..., rows])
+
     def prices(self, intervals: int | slice) -> Prices:
         scale, congestion, lines = np.asarray(self.problem.scale)[..., None][intervals], None, None
         of_totals, of_cuts = -self.of_totals[intervals], self.of_cuts[intervals]

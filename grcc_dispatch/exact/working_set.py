@@ -21,6 +21,7 @@ _REVIEW_INTERVALS = 24
 _LEAST_SAVING = 1e-7  # $/MWh
 _FREED_AT_ONCE, _NEXT_AT_ONCE, _NEW_LINES_AT_ONCE = 16, 32, 20
 _SHARED_NEIGHBOURS, _LEAST_NEIGHBOURS = 32, 4  # the first are shared among the lines that have cuts
+_FEW_LINES, _NEAR_LIMIT = 8, 0.05  # the second is a share of the limit
 _AT_LIMIT = np.array([[0.0, -1, 0, -1], [0, -1, 1, 0]]).T  # the signs of a held unit's duals: low, and high
 
 
@@ -158,21 +159,31 @@ class WorkingSet:
 
     def _shrink(self, optima: list[Optimum]) -> None:
         """To what matters in any of these optima of one program."""
-        self._settled, self._age, last = None, 0, optima[-1]
-        cuts, relief, program = self._cuts, self._relief, last.program
+        self._settled, self._age = None, 0
+        relief, program = self._relief, optima[-1].program
         self._choose_units(optima)
-        is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
-        is_own = cuts.line[:, None] == cuts.lines
-        age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
-        if not (kept := is_priced | cuts.is_plain | (age <= 4 * self._neighbours() + 2)).all():
-            self._cuts = cuts.revised(last.problem.model.network, kept, cuts.line[:0], np.empty((4, 0)))
-            self._of_cuts = self._of_cuts[kept]
+        self._drop_cuts(optima)
         if relief.is_elastic or relief.lines.size:
             value = np.vstack([each.value for each in optima])
             self._relief = relief._replace(
                 is_elastic=largest(value[:, program.elastic]) > NEGLIGIBLE_MW,
                 lines=relief.lines[program.eased_mw(value).any(axis=0)],
             )
+
+    def _drop_cuts(self, optima: list[Optimum]) -> None:
+        """A line's oldest, and of many lines all the rows of those that are far from their limits."""
+        cuts, problem = self._cuts, optima[-1].problem
+        is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
+        is_own = cuts.line[:, None] == cuts.lines
+        age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
+        kept = is_priced | cuts.is_plain | (age <= 4 * self._neighbours() + 2)
+        if len(cuts.lines) > _FEW_LINES:
+            room_mw = np.vstack([each.cut_room_mw for each in optima]).min(axis=0)
+            is_near = is_priced | (room_mw < _NEAR_LIMIT * problem.limits.half_mw[cuts.line])
+            kept &= np.isin(cuts.line, cuts.line[is_near])
+        if not kept.all():
+            self._cuts = cuts.revised(problem.model.network, kept, cuts.line[:0], np.empty((4, 0)))
+            self._of_cuts = self._of_cuts[kept]
 
     def _guess(self, problem: Problem) -> None:
         """From the merit order, with no lines and no margins."""

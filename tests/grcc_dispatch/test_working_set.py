@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from grcc_dispatch import Buses, DispatchSettings, Grid, Lines, Penalties, Units, solve_dispatch
+from grcc_dispatch import Buses, DispatchSettings, Grid, Lines, Penalties, Units, load_grid, solve_dispatch
 from grcc_dispatch.dispatcher import Dispatcher
+from grcc_dispatch.exact.working_set import WorkingSet
 from grcc_dispatch.model import build_model
 from grcc_dispatch.records import Conditions
 from tests.oracle import random_grid, random_settings
@@ -99,3 +100,46 @@ def test_a_line_that_no_unit_can_relieve_is_overloaded_at_its_penalty(highs_load
         [32, 5032], abs=0.01
     )
     assert not highs_loads
+
+
+def congested(method):
+    """ieee118 on 60% of its ratings, and a function that dispatches it."""
+    grid = load_grid("ieee118").with_defaults()
+    grid = replace(grid, lines=grid.lines.replace(rating_mw=0.6 * grid.lines.rating_mw))
+    model = build_model(grid, grid.bus_rows([17, 66]), DispatchSettings(method=method))
+    dispatcher, band_mw = Dispatcher(model, PENALTIES), (grid.units.min_mw, grid.units.max_mw)
+
+    def solve(load_mw, wind_mw=400.0):
+        return dispatcher.solve(
+            Conditions(load_mw, np.full(2, wind_mw), np.zeros(2), 400 * np.eye(2), *band_mw)
+        )
+
+    return solve
+
+
+@pytest.fixture
+def programs(monkeypatch):
+    """Each quadratic program that was asked for, with the duals from which it starts."""
+    made, program = [], WorkingSet.program
+    monkeypatch.setattr(WorkingSet, "program", lambda *given: made.append(program(*given)) or made[-1])
+    return made
+
+
+def test_lines_leave_the_program_when_they_are_slack_and_come_back_when_they_bind(highs_loads, programs):
+    ours, judge, counts = congested("exact"), congested("conic"), []
+    for load_mw in (5200.0, 1500.0, 5200.0):
+        *_, dispatch = (ours(load_mw, 100.0) for _ in range(26))
+        assert priced(dispatch) == pytest.approx(priced(judge(load_mw, 100.0)), rel=1e-4)
+        counts.append(len(programs[-1][0].cuts.lines))
+    assert not highs_loads
+    assert min(counts[0], counts[2]) > 8 > counts[1]
+
+
+def test_a_new_program_starts_from_the_curtailment_of_the_last(programs):
+    """Were the farms taken to be at a bound, DAQP would drop the whole start."""
+    ours = congested("exact")
+    *_, dispatch = (ours(3000.0, 1500.0) for _ in range(26))
+    assert ((dispatch.curtailed_mw > 0) & (dispatch.curtailed_mw < 1500)).all()
+    program, start = programs[-1]
+    assert program is not programs[-4][0]
+    assert start[2 * len(program.free) :][:2].tolist() == [0, 0]
