@@ -57,7 +57,8 @@ class DaqpEngine:
         self.is_stepped = not is_curved and len(model.agc) >= _LEAST_LINEAR_FLEET
         """Whether the units near the margin keep changing, as in a long merit order."""
         self._most_lines = _MOST_LINES / model.settings.horizon if self.is_stepped else np.inf
-        self._failures, self._rest = 0, 0.0  # the calls to decline before the next try
+        self._failures = self._declined = 0  # the second counts answers in a row that did not stand
+        self._rest = 0.0  # the calls to decline before the next try
         self._working: WorkingSet | None = None
         self._rule: FactorRule | None = None
 
@@ -90,12 +91,15 @@ class DaqpEngine:
             elif not is_cut:
                 working.settle(optimum)
                 if np.count_nonzero(~checks.stands(optimum, price)):
+                    self._declined += 1  # shedding, say, lasts for hours
+                    self._rest = _rest_after(self._declined)
                     return None
+                self._declined = 0
                 plan = answer.split((problem, *problem.later)) if links else [answer]
                 plan[0].point.prices = optimum.prices(0 if links else _ALL)
                 return plan if is_spread else [set_participation(plan[0]), *plan[1:]]
         self._working, self._failures = None, self._failures + 1
-        self._rest = max(self._rest, min(self._failures - 1, _MOST_FAILURES) ** 2)  # a cold start is dear
+        self._rest = max(self._rest, _rest_after(self._failures))  # a cold start is dear
         return None
 
     def sweep(self, stack: Problem) -> tuple[Answer, Mask] | None:
@@ -140,3 +144,7 @@ class DaqpEngine:
         if self._rule is None or self._rule.program is not optimum.program:
             self._rule = FactorRule(optimum.program)
         return self._rule.apply(optimum, intervals)
+
+
+def _rest_after(failures: int) -> int:
+    return min(failures - 1, _MOST_FAILURES) ** 2

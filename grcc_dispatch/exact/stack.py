@@ -64,6 +64,8 @@ class Stacks:
 
     def note(self, answer: Answer, dispatch: Dispatch) -> None:
         """Of an interval that was solved alone: could a stack have served it?"""
+        if answer.problem.conditions.measured:
+            return
         could = self._stores_stay(answer) and dispatch.status == "ok" and dispatch.curtailed_mw is None
         self._streak = self._streak + 1 if could and not _is_ramped(answer) else 0
 
