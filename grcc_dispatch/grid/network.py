@@ -7,7 +7,7 @@ surplus or an imbalance that is spread over the loads.
 
 from copy import copy
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -190,7 +190,7 @@ class Network:
         grounded = ~self.energised | (np.arange(buses) == self.energised.argmax())
         matrix = incidence.T @ self._flow_per_angle + sparse.diags_array(grid.base_mva * grounded)
         try:
-            self._factors = splu(
+            self._factors: Any = splu(  # SciPy's stubs lack its option to transpose
                 sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}
             )
         except RuntimeError:
