@@ -18,7 +18,7 @@ from sim.interval import Decision, Failure, Forecast, State, Topology
 from sim.system.loads import Loads
 from sim.system.timeline import Timeline
 
-_MOST_ANTICIPATED, _FIGURES_AT_ONCE = 288, 400_000  # intervals; and flows or covariances in all of them
+_FIGURES_AT_ONCE = 400_000  # flows or covariances, in all the intervals that are anticipated
 
 
 class RealTimeDispatch:
@@ -38,7 +38,7 @@ class RealTimeDispatch:
         self._caps = WindCaps(model)
         errors, lines = model.network.error_ptdf.shape
         figures = max(lines, errors**2, 1) * model.settings.horizon
-        self._most_anticipated = min(_FIGURES_AT_ONCE // figures, _MOST_ANTICIPATED)
+        self._most_anticipated = _FIGURES_AT_ONCE // figures
         self._anticipated = range(0)  # steps, which end at a checkpoint
         self._coming: list[Forecast] = []  # their forecasts, for each lead time
 

@@ -42,6 +42,11 @@ class LineCuts:
     def none(cls, network: Network) -> "LineCuts":
         return cls(network, np.empty(0, dtype=np.intp), np.empty((4, 0)), None)
 
+    def ages(self) -> Integers:
+        """Of each row among those of its line: 1 for the newest."""
+        ages: Integers = (self._is_own[::-1].cumsum(axis=0)[::-1] * self._is_own).sum(axis=1)
+        return ages
+
     def revised(self, network: Network, kept: Mask, line: Integers, terms: Floats) -> "LineCuts":
         """The rows that are `kept`, and after them these new ones."""
         line, terms = np.append(self.line[kept], line), np.concatenate([self._terms[:, kept], terms], axis=1)

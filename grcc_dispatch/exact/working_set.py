@@ -174,9 +174,7 @@ class WorkingSet:
         """A line's oldest, and of many lines all the rows of those that are far from their limits."""
         cuts, problem = self._cuts, optima[-1].problem
         is_priced = np.vstack([each.of_cuts != 0 for each in optima]).any(axis=0)
-        is_own = cuts.line[:, None] == cuts.lines
-        age = (is_own[::-1].cumsum(axis=0)[::-1] * is_own).sum(axis=1)  # 1 for a line's newest row
-        kept = is_priced | cuts.is_plain | (age <= 4 * self._neighbours() + 2)
+        kept = is_priced | cuts.is_plain | (cuts.ages() <= 4 * self._neighbours() + 2)
         if len(cuts.lines) > _FEW_LINES:
             room_mw = np.vstack([each.cut_room_mw for each in optima]).min(axis=0)
             is_near = is_priced | (room_mw < _NEAR_LIMIT * problem.limits.half_mw[cuts.line])
