@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -19,6 +20,7 @@ from sim.forecasting.plugins import Plugins
 from sim.forecasting.policies import Policy
 from sim.interval import Interval, Stack
 from sim.observation import Observation, observe
+from sim.results.backlog import Backlog
 from sim.results.folder import Folder
 from sim.results.reader import Results
 from sim.results.recorder import Recorder, schemas_of
@@ -68,21 +70,19 @@ def simulate(
     assembly = _assemble(study, out, resume, overwrite, own, commitments, observers)
     home = TemporaryFolder() if out is None else Folder(Path(out))
     with _recording(assembly, home, resume, overwrite) as (recorder, intervals):
-        first, total = assembly.timeline.steps.start, len(assembly.timeline.steps)
-        stride = max(total // 1000, 1)
-        if progress:
-            progress(recorder.done, total)
+        first, reporter = assembly.timeline.steps.start, _Reporter(recorder, assembly, progress)
         ahead = assembly.day_ahead.working_ahead() if assembly.day_ahead else nullcontext()
         with threadpool_limits(1), _quiet_collector(), ahead:  # sums must not depend on the thread count
             for finished in intervals:
-                observed = finished.intervals() if observers else []
-                for row, step in enumerate(finished.steps):
+                for interval in finished.intervals() if observers else ():
+                    reporter.report(interval.step - first)
                     for observer in observers:
-                        observer(observe(observed[row], assembly.timeline, assembly.loads, assembly.model))
-                    if step == finished.steps[-1]:
-                        recorder.record(finished)
-                    if progress and ((done := step + 1 - first) % stride == 0 or done == total):
-                        progress(done, total)
+                        observer(observe(interval, assembly.timeline, assembly.loads, assembly.model))
+                if recorder.is_checkpoint(done := finished.steps.stop - first):
+                    reporter.report(done - 1)
+                recorder.record(finished)
+                if observers or recorder.backlog.is_done() or done == len(assembly.timeline.steps):
+                    reporter.report(done)
     results = Results(home.path)
     results._home = home
     return results
@@ -122,6 +122,7 @@ def iterate(
                     if interval.step == finished.steps[-1]:
                         with threads.limit(limits=1):
                             recorder.record(finished)
+                        recorder.backlog.wait()
                     last = observe(interval, assembly.timeline, assembly.loads, assembly.model)
                     if steps := steps[1:]:
                         yield last
@@ -130,6 +131,24 @@ def iterate(
 
     next(run := observations())  # a folder that cannot be used is refused at once
     return run
+
+
+class _Reporter:
+    """Calls `progress`, which always finds the last checkpoint before its count on disk, and no later one."""
+
+    def __init__(
+        self, recorder: Recorder, assembly: Assembly, progress: Callable[[int, int], None] | None
+    ) -> None:
+        self._backlog, self._progress = recorder.backlog, progress or (lambda done, total: None)
+        self._total = total = len(assembly.timeline.steps)
+        stride = max(total // 1000, 1)
+        self._counts = deque(n for n in (*range(0, total, stride), total) if n > recorder.done)
+        self._progress(recorder.done, total)
+
+    def report(self, done: int) -> None:
+        self._backlog.wait()
+        while self._counts and self._counts[0] <= done:
+            self._progress(self._counts.popleft(), self._total)
 
 
 def _assemble(
@@ -166,8 +185,9 @@ def _recording(
             raise StudyError(
                 f"{home.path} already holds a run: use --resume or --overwrite, or choose another folder."
             )
-        with Writer(folder, schemas_of(assembly), is_temporary=isinstance(home, TemporaryFolder)) as writer:
-            recorder = Recorder(assembly, folder, writer, assembly.plugins.names())
+        is_temporary = isinstance(home, TemporaryFolder)
+        with Writer(folder, schemas_of(assembly), is_temporary=is_temporary) as writer, Backlog() as backlog:
+            recorder = Recorder(assembly, folder, writer, backlog)
             recorder.resume() if resume else recorder.begin()
             system = assembly.model, assembly.study.penalties, assembly.loads, timeline, features
             rule = assembly.plugins.dispatcher

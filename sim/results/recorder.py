@@ -3,6 +3,8 @@
 import logging
 import shutil
 from collections import Counter
+from copy import deepcopy
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +17,7 @@ from sim.accounts.violations import Limits
 from sim.assembly import TABLES, Assembly
 from sim.commitment.schedule import SCHEDULE
 from sim.interval import Failure, Interval, Stack
+from sim.results.backlog import Backlog
 from sim.results.checkpoint import Checkpoint
 from sim.results.folder import FALLBACKS, FORMAT_VERSION, MANIFEST, STUDY, STUDY_COPY, Folder, as_json
 from sim.results.manifest import check_resumable, describe_run
@@ -42,19 +45,22 @@ def schemas_of(assembly: Assembly) -> dict[str, pa.Schema]:
 
 
 class Recorder:
-    """Call `begin` or `resume`, and then `record` with each interval, or stack of them."""
+    """Call `begin` or `resume`, and then `record` with each interval, or stack of them.
+
+    What it records is on disk only once the `backlog` is done.
+    """
 
     done: int  # the intervals that are in the accounts
     output_mw: Floats | None  # of the units, after the last of them
     _totals: dict[str, float]
     _violations: Counter[int]
 
-    def __init__(self, assembly: Assembly, folder: Folder, writer: Writer, plugins: dict[str, str]) -> None:
-        self._assembly, self._folder, self._writer = assembly, folder, writer
+    def __init__(self, assembly: Assembly, folder: Folder, writer: Writer, backlog: Backlog) -> None:
+        self._assembly, self._folder, self._writer, self.backlog = assembly, folder, writer, backlog
         self._study, self._timeline, self._features = assembly.study, assembly.timeline, assembly.features
         self._limits = Limits(assembly.model)
         self._tables = Tables(writer.schemas, [farm.name for farm in self._study.farms], self._limits)
-        self._manifest = describe_run(assembly, self._limits, plugins)
+        self._manifest = describe_run(assembly, self._limits, assembly.plugins.names())
         self._errors = len(assembly.model.network.error_ptdf)
         for_covariances = _COVARIANCES_HELD // max(self._errors, 1) ** 2
         self._most_pending = max(min(for_covariances, _PRICES_HELD // assembly.model.network.bus_count), 1)
@@ -93,13 +99,13 @@ class Recorder:
             if decision.failure:
                 self._keep_snapshot(finished.steps.start, decision.failure, decision.topology.lines_out)
         done = finished.steps.stop - self._timeline.steps.start
-        is_checkpoint = done % self._checkpoint_intervals == 0 or done == len(self._timeline.steps)
-        if is_checkpoint or done - self.done >= self._most_pending:
+        if (is_checkpoint := self.is_checkpoint(done)) or done - self.done >= self._most_pending:
             self._account()
         if is_checkpoint:
-            for name, text in self._files().items():
-                self._writer.write(name, text)
-            self._writer.checkpoint(self._checkpoint())
+            self.backlog.add(partial(self._writer.checkpoint, self._checkpoint(), self._files()))
+
+    def is_checkpoint(self, done: int) -> bool:
+        return done % self._checkpoint_intervals == 0 or done == len(self._timeline.steps)
 
     def _account(self) -> None:
         assembly, intervals, self._pending = self._assembly, self._pending, []
@@ -109,7 +115,7 @@ class Recorder:
         violations, binding = self._limits.judge(ledger.spans)
         for feature in self._features:
             feature.review(ledger, self._limits, violations, binding)
-        self._writer.append(self._tables.build(ledger, violations, binding))
+        self.backlog.add(partial(self._writer.append, self._tables.build(ledger, violations, binding)))
         self._totals = {
             name: self._totals.get(name, 0.0) + float(mw) for name, mw in ledger.all_totals().items()
         }
@@ -126,7 +132,7 @@ class Recorder:
             totals=self._totals,
             violations=self._violations,
             output_mw=None if self.output_mw is None else self.output_mw.tolist(),
-            features={each.name: each.save() for each in self._features if each.name and self.done},
+            features={each.name: deepcopy(each.save()) for each in self._features if each.name and self.done},
             summary=summary | {key: self._manifest[key] for key in ("versions", "input_hashes")},
         )
 
@@ -172,6 +178,7 @@ class Recorder:
         time = self._timeline.times[step]
         name = f"{FALLBACKS}/{time:%Y-%m-%dT%H%M%z}.toml"
         study = snapshot_of(self._study, failure.horizon, lines_out)
+        self.backlog.wait()
         self._writer.write(name, f"# {failure.message}\n{as_toml(study)}")
         self._fallbacks += 1
         if self._fallbacks <= _MOST_FALLBACK_WARNINGS:

@@ -20,7 +20,7 @@ _FORCING_SECONDS = 1.0  # checkpoints that come faster are forced to disk togeth
 class Writer:
     """Call `begin` or `resume`, and then `append` and `checkpoint` as the run goes.
 
-    Unless the folder is temporary, a second thread forces each checkpoint to disk while the run goes on.
+    Unless the folder is temporary, a thread of its own forces each checkpoint to disk while the run goes on.
     """
 
     def __init__(self, folder: Folder, schemas: Mapping[str, pa.Schema], *, is_temporary: bool) -> None:
@@ -81,8 +81,10 @@ class Writer:
     def write(self, name: str, text: str) -> None:
         self._folder.write(name, text)
 
-    def checkpoint(self, state: Checkpoint) -> None:
+    def checkpoint(self, state: Checkpoint, files: Mapping[str, str]) -> None:
         """The writer fills in the parts, rows and checksums."""
+        for name, text in files.items():
+            self.write(name, text)
         last, number = self._last, self._last.parts + 1
         checksums = dict(last.checksums or {})
         for table in list(self._open_parts):
