@@ -73,7 +73,7 @@ class WorkingSet:
             self._keep_duals(self._settled)
         relief, self._program, self._settled = self._relief, None, None
         if self._next.size:
-            self._side[self._next[:_NEXT_AT_ONCE]], self._next = 0.0, self._next[_NEXT_AT_ONCE:]
+            self._side[self._next], self._next = 0.0, self._next[:0]
             return True
         for ways in (self._cuts.ways_out[2], self._cuts.ways_out):
             self._relief = relief._replace(is_elastic=True, lines=np.union1d(relief.lines, ways))
@@ -208,7 +208,7 @@ class WorkingSet:
         )
         free = len(self._side) - int(np.count_nonzero(self._side))
         count = min(near, self._spare.units + min(paying, max(_FREED_AT_ONCE, free // 2)))
-        self._side[held[:count]], self._next = 0.0, held[count : count + 3 * _NEXT_AT_ONCE]
+        self._side[held[:count]], self._next = 0.0, held[count : count + _NEXT_AT_ONCE]
         if self._side.all():
             self._side[reluctance.argmin()] = 0.0
 
