@@ -2,18 +2,14 @@
 
 from collections.abc import Callable
 from copy import copy
-from functools import lru_cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg.blas import daxpy
 
 from grcc_dispatch.arrays import Floats, Integers, Mask
 
-KEPT_FACTORS = 4_000_000  # of the lines, or the elements, most recently asked for
 _DENSE_ENTRIES = 200_000  # up to this many PTDFs, multiplying by them is quicker than a sparse solve
-_FEW = 60  # so is adding up the PTDFs of this many elements, such as the units that carry the AGC
 _UNTOUCHED = 1e-7  # such a line's normal rating covers it
 
 
@@ -59,8 +55,6 @@ class Injectors:
         self.bus_rows, self._flows, self._buses, self._lines = bus_rows, flows, buses, lines
         count = len(bus_rows)
         self.ones = np.ones(count)
-        self._placement = sparse.csr_array((self.ones, (bus_rows, np.arange(count))), shape=(buses, count))
-        self._ptdf = lru_cache(KEPT_FACTORS // max(lines, 1) + 1)(self._compute_ptdf)
         self._pairs: Pairs | None = None
         self._lost = Pairs.none()
         self._dense: Floats | None = None
@@ -82,21 +76,14 @@ class Injectors:
         if self._dense is not None:
             flow_mw: Floats = output_mw.dot(self._dense)
             return flow_mw
-        flow_mw = self._solve(output_mw)
+        flow_mw = self._flows(self._at_buses(output_mw))
         if self._pairs is not None:
             flow_mw = self._pairs.extend(flow_mw)
             flow_mw[..., self._lost.line] += self._lost.lodf * output_mw.take(self._lost.outage, axis=-1)
         return flow_mw
 
-    def _solve(self, output_mw: Floats) -> Floats:
-        if output_mw.ndim > 1:
-            return self._flows(np.asarray(self._placement @ output_mw.T).T)
-        if len(running := output_mw.nonzero()[0]) > _FEW:
-            return self._flows(np.asarray(np.bincount(self.bus_rows, output_mw, self._buses), dtype=float))
-        flow_mw = np.zeros(self._lines)
-        for element, mw in zip(running.tolist(), output_mw[running].tolist(), strict=True):
-            daxpy(self._ptdf(element), flow_mw, a=mw)
-        return flow_mw
-
-    def _compute_ptdf(self, element: int) -> Floats:
-        return self._flows((np.arange(self._buses) == self.bus_rows[element]).astype(float))
+    def _at_buses(self, output_mw: Floats) -> Floats:
+        rows = prod(stack := output_mw.shape[:-1])
+        places = np.arange(0, rows * self._buses, self._buses)[:, None] + self.bus_rows
+        mw = np.bincount(places.ravel(), output_mw.ravel(), rows * self._buses)
+        return np.asarray(mw, dtype=float).reshape(*stack, self._buses)

@@ -15,12 +15,14 @@ from scipy.sparse.linalg import splu
 
 from grcc_dispatch.arrays import Floats, Integers, Mask
 from grcc_dispatch.errors import DataError
-from grcc_dispatch.grid.factors import KEPT_FACTORS, Injectors, Pairs
+from grcc_dispatch.grid.factors import Injectors, Pairs
 from grcc_dispatch.grid.limits import NO_LIMITS, FlowLimits, angle_limits
 from grcc_dispatch.grid.model import Grid
 from grcc_dispatch.grid.validation import island_labels
 from grcc_dispatch.records import pair_name
 
+_ENDS = np.array([1.0, -1.0])  # of a line: from, and to
+_KEPT_FACTORS = 4_000_000  # of the lines most recently asked for
 _FEW_ERRORS = 32
 _MANY_ERRORS = 200  # from here on it pays to add up the covariances of farms at one bus
 
@@ -103,10 +105,13 @@ class Network:
         """The flows that injections add. The last axis goes from buses to lines."""
         if self.stranded is not None:
             injection_mw = injection_mw * self.energised
-        balanced = injection_mw - injection_mw.sum(axis=-1, keepdims=True) * self.load_share
+        balanced = np.multiply.outer(np.add.reduce(injection_mw, -1), self.load_share)
+        np.subtract(injection_mw, balanced, out=balanced)
         # The matrix is symmetric, and for one vector SuperLU is a quarter quicker with its transpose.
-        angles = self._factors.solve(balanced.T, "N" if balanced.ndim > 1 else "T")
-        flow_mw: Floats = (self._flow_per_angle @ angles).T
+        angles = self._factors.solve(balanced.T, "N" if balanced.ndim > 1 else "T").T
+        flow_mw: Floats = angles.take(self.ends[0], -1)
+        flow_mw -= angles.take(self.ends[1], -1)
+        flow_mw *= self._susceptance
         return flow_mw if self.line_count == len(self.carries) else self.pairs.extend(flow_mw)
 
     def flow_variance(self, covariance: Floats) -> Floats:
@@ -182,26 +187,27 @@ class Network:
         """Set up the power flow, and return that of the grid with no injection."""
         grid, buses, lines = self._grid, self.bus_count, self.line_count
         incidence = sparse.csr_array(
-            (np.repeat([1.0, -1.0], lines), (np.tile(np.arange(lines), 2), self.ends.ravel())), (lines, buses)
+            (_ENDS.repeat(lines), (np.tile(np.arange(lines), 2), self.ends.ravel())), (lines, buses)
         )
-        susceptance = grid.base_mva / grid.lines.reactance * self.carries  # MW per radian
-        self._flow_per_angle = sparse.csr_array(sparse.diags_array(susceptance) @ incidence)
+        self._susceptance = susceptance = grid.base_mva / grid.lines.reactance * self.carries  # MW per radian
         # Injections always balance here, so tying one bus to ground only fixes its angle.
         grounded = ~self.energised | (np.arange(buses) == self.energised.argmax())
-        matrix = incidence.T @ self._flow_per_angle + sparse.diags_array(grid.base_mva * grounded)
+        matrix = incidence.T @ sparse.diags_array(susceptance) @ incidence
+        matrix += sparse.diags_array(grid.base_mva * grounded)
         try:
             self._factors: Any = splu(  # SciPy's stubs lack its option to transpose
                 sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}
             )
         except RuntimeError:
             raise DataError("The grid has no DC power flow: its negative reactances cancel others.") from None
-        self._ptdf_row = lru_cache(KEPT_FACTORS // buses + 1)(self._compute_ptdf_row)
+        self._ptdf_row = lru_cache(_KEPT_FACTORS // buses + 1)(self._compute_ptdf_row)
         shifted_mw = -susceptance * np.radians(grid.lines.shift_degrees)
         idle_mw: Floats = shifted_mw - self.flows(incidence.T @ shifted_mw + grid.buses.fixed_mw)
         return idle_mw
 
     def _compute_ptdf_row(self, line: int) -> Floats:
-        factors: Floats = self._factors.solve(self._flow_per_angle[[line]].toarray()[0])
+        per_angle = np.bincount(self.ends[:, line], self._susceptance[line] * _ENDS, self.bus_count)
+        factors: Floats = self._factors.solve(per_angle, "T")
         return (factors - factors @ self.load_share) * self.energised
 
 

@@ -109,8 +109,8 @@ class Block:
         if self._priced[0] is not solution:
             (energy, of_share), duals = solution.dual[self.totals].tolist(), solution.dual[self.line_rows]
             congestion, lines = None, self.line_prices(solution) if duals.size else None
-            if (binding := np.logical_or(*duals).nonzero()[0]).size:
-                congestion = duals[:, binding] @ self._ptdf[binding]
+            if np.count_nonzero(duals):
+                congestion = duals @ self._ptdf
                 congestion[1] *= problem.reach * problem.scale
             self._priced = solution, Prices(energy, of_share * problem.scale, congestion, lines)
         return self._priced[1]
