@@ -1,6 +1,8 @@
 """Round a relaxation to a plan, from the largest units down, and solve it again after each step.
 
 Units of a size are rounded together. Turned down one at a time, each would only pass its share to the next.
+Where rows of small units run for reserve products, one that is turned up would likewise only turn the next down.
+So those of its size that are on then stay on.
 """
 
 import numpy as np
@@ -10,6 +12,7 @@ from grcc_dispatch.commitment.relaxation import WHOLE, Relaxation
 from grcc_dispatch.solvers.milp import MilpSolution
 
 _LEEWAY = 1e-3  # a share of the cost that is worth neither another unit nor a second try
+_SMALLER = 4  # sizes below the largest, or a quarter of its capacity
 
 
 def round_up(relaxation: Relaxation, answer: MilpSolution | None, most: Floats) -> MilpSolution | None:
@@ -27,6 +30,7 @@ def dive(
 ) -> MilpSolution | None:
     """From the answer within these bounds. A unit goes on where those of its size add up to `threshold`."""
     sizes, stores = relaxation.sizes, relaxation.program.stores
+    stays_on = (sizes <= sizes.max() - _SMALLER) & bool(relaxation.program.reserves.products)
     while answer:
         on = answer.value[relaxation.status.on]
         shares = np.where((on > WHOLE) & (on < 1 - WHOLE), on, 0.0)
@@ -40,7 +44,7 @@ def dive(
         wanted = shares.sum(axis=1)
         shares[wanted < min(threshold, wanted.max())] = 0.0
         unit = (shares.max(axis=0) + 1e-3 * shares.sum(axis=0)).argmax()
-        raised = least.copy()
+        raised = np.where(stays_on & (sizes == size), np.floor(on + WHOLE), least)
         raised[shares[:, unit] >= shares[:, unit].max() / 2, unit] = 1.0
         up, down = (raised, most), (least, np.where(sizes >= size, np.floor(on + WHOLE), most))
         (least, most), other = (up, down) if wanted.max() >= threshold else (down, up)

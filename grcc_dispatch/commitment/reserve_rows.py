@@ -81,9 +81,9 @@ class ReserveRows:
             if len(due) > 1 or not any(time[0] == direction and time[1] > minutes for time in times):
                 milp.rows(-np.inf, [*due, (-reach_mw, rows.on)], 0, where=reach_mw < rows.span_mw)
         self.held = [held[row] for row in range(len(needs))]
-        self._products = self.held[: len(forecast.reserves)]
+        self.products = self.held[: len(forecast.reserves)]
         rows.add_room(self._due("up"), self._due("down"))
-        self.on_the_ramp = hourly = [each for each in self._products if each.need.product.minutes <= 60]
+        self.on_the_ramp = hourly = [each for each in self.products if each.need.product.minutes <= 60]
         ramping: list[list[Term]] = [
             [(1, each.spinning) for each in hourly if each.need.product.direction == way]
             for way in _DIRECTIONS
@@ -131,7 +131,7 @@ class ReserveRows:
         ]
 
     def figures(self, answer: MilpSolution) -> dict[str, Floats]:
-        (hours, units), value, products = self._rows.on.shape, answer.value, self._products
+        (hours, units), value, products = self._rows.on.shape, answer.value, self.products
         needed = [each.need.mw + self._lost_mw(each, value).max(axis=1) for each in products]
         prices = [answer.dual[each.demand] for each in products]
         awards = [each.award_mw(value) for each in products]
