@@ -57,11 +57,12 @@ class Feedback:
     def learn(self, reading: Reading) -> None:
         """Take in how wrong the state was about this reading. Call it before `measure`."""
         last, solution = self.state, reading.solution
-        predicted_mva = np.hypot(reading.dc_flow_mw + last.offset_mw, last.reactive_mvar)
-        miss = (np.hypot(solution.flow_mw, solution.flow_mvar) - predicted_mva) ** 2
+        squared_mvar = last.reactive_mvar**2
+        predicted_mva = np.sqrt((reading.dc_flow_mw + last.offset_mw) ** 2 + squared_mvar)
+        miss = (np.sqrt(solution.flow_mw**2 + solution.flow_mvar**2) - predicted_mva) ** 2
         # At its rating, a line gives up rating / room MW of active flow for each MVA.
         miss *= self._rating_squared / np.maximum(
-            self._rating_squared - last.reactive_mvar**2, self._least_room_squared
+            self._rating_squared - squared_mvar, self._least_room_squared
         )
         variance = last.variance + _LEARNING * (np.maximum(miss[0], miss[1]) - last.variance)
         self._loss_variance += _LEARNING * (
