@@ -40,7 +40,7 @@ class HighsEngine:
         curtail: bool = True,
         careful: bool = False,
     ) -> None:
-        self._model, self._penalties, self.reaches = model, penalties, reaches
+        self._model, self._penalties = model, penalties
         is_large = len(model.agc) >= sifted.MANY and len(reaches) == 1 and not careful
         self._program = (sifted.SiftedProgram if is_large else LinearProgram)(
             **(_OPTIONS if careful else _OPTIONS | _QUICK)

@@ -19,6 +19,7 @@ from grcc_dispatch.settings import Penalties
 _PRICED_GAP = 3e-5
 _HARD_GAP = 1e-8
 _MOST_ROUNDS = 500
+_KEPT_ENGINES = 3  # deep caps leave no error, so the reach can change with each pass over the caps
 
 
 class ExactMethod:
@@ -29,7 +30,7 @@ class ExactMethod:
         self.daqp: DaqpEngine | None = None
         if model.settings.engine == "auto" and daqp_engine.suits(model, penalties):
             self.daqp = DaqpEngine(model, penalties, self._gap, curtail=curtail)
-        self._highs: HighsEngine | None = None
+        self._highs: dict[tuple[float, ...], HighsEngine] = {}  # by their reaches, the last used last
 
     def solve(self, problem: Problem) -> list[Answer] | None:
         """An optimal plan, or None if the hard limits cannot hold. Its first interval passes the check."""
@@ -37,15 +38,17 @@ class ExactMethod:
             with suppress(SolverError):
                 check_residuals(self._families, plan[0])
                 return plan
-        reaches = [each.reach for each in (problem, *problem.later)]
-        if self._highs is None or self._highs.reaches != reaches:
-            self._highs = HighsEngine(self._model, self._penalties, reaches, curtail=self._curtail)
+        reaches = tuple(each.reach for each in (problem, *problem.later))
+        engine = self._highs.pop(reaches, None) or HighsEngine(
+            self._model, self._penalties, reaches, curtail=self._curtail
+        )
         try:
-            return self._as_linear(self._highs, problem)
+            plan = self._as_linear(engine, problem)
         except SolverError:
-            self._highs = None
             cold = HighsEngine(self._model, self._penalties, reaches, curtail=self._curtail, careful=True)
             return self._as_linear(cold, problem)
+        self._highs = dict([*self._highs.items(), (reaches, engine)][-_KEPT_ENGINES:])
+        return plan
 
     def _as_linear(self, engine: HighsEngine, problem: Problem) -> list[Answer] | None:
         engine.load(problem)

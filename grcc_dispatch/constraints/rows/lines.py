@@ -10,6 +10,9 @@ touch only those two and its margin relief:
 Under `sides = "both"`, each cut has a slope and a factor of its own in place of ±1 and k.
 """
 
+from functools import partial
+from weakref import proxy
+
 import numpy as np
 
 from grcc_dispatch.answer import Answer, Point
@@ -35,7 +38,7 @@ class LineRows(Rows):
         self._monitored = np.empty(0, dtype=_MONITORED)
         self._place = np.empty(0, dtype=np.intp)  # of each line among the monitored, or −1
         self._cuts = CutPool(self.program, _IDLE_INTERVALS)
-        block.line_prices = self._prices
+        block.line_prices = partial(LineRows._prices, proxy(self))  # a cycle would keep HiGHS's memory
 
     def load(self, problem: Problem) -> None:
         if added := len(problem.given_flow_mw) - len(self._place):
