@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from grcc_dispatch.answer import Answer, Point, assess
-from grcc_dispatch.arrays import Floats, Integers, clip
+from grcc_dispatch.arrays import Floats, Integers, Mask, clip
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.records import TOLERANCE_MW
 from grcc_dispatch.solvers.daqp import Daqp, QuadraticProgram
 
 _LEEWAY_MW = 1e-5  # keeps the program feasible where the lines leave α no freedom at all
 _BISECTIONS = 12
+_MANY_UNITS, _FREED_UNITS = 100, 32
 COST_GAP = 5e-5  # half of the promised relative error
 
 
@@ -64,6 +65,29 @@ def water_fill(weight: Floats, linear: Floats, cap: Floats, total: float = 1.0) 
     filled = np.concatenate([[0.0], (rising[:-1] * (levels[1:] - levels[:-1])).cumsum()])
     level = float(np.interp(total, filled, levels))
     return clip((level - linear) * rate, 0.0, cap)
+
+
+def _sift(program: QuadraticProgram, is_free: Mask) -> Floats | None:
+    """The optimum. Of many variables, those not `is_free` stay at their lower bounds until they would gain.
+
+    Tight lines can leave a share to only a few of hundreds of units, and DAQP would take a step for each other.
+    """
+    (curvature, gradient, rows, lower, upper, equalities), count = program, len(is_free)
+    is_free, value = is_free | (count <= _MANY_UNITS), lower[:count].copy()
+    while True:
+        free, held = is_free.nonzero()[0], rows @ (value * ~is_free)
+        bounds = (np.append(each[free], each[count:] - held) for each in (lower, upper))
+        part = QuadraticProgram(curvature[free], gradient[free], rows.take(free, 1), *bounds, equalities)
+        if not (found := Daqp(primal_tol=1e-9).solve(part)):
+            if is_free.all():
+                return None
+            is_free = np.ones(count, dtype=bool)
+            continue
+        value[free] = found[0]
+        reduced = np.where(is_free, 0.0, curvature * value + gradient + found[1][len(free) :] @ rows)
+        if not (gaining := np.count_nonzero(reduced < -1e-9)):
+            return value
+        is_free[reduced.argsort(kind="stable")[: min(gaining, max(3 * len(free), _FREED_UNITS))]] = True
 
 
 def _unit_caps(problem: Problem, point: Point) -> tuple[Floats, Floats]:
@@ -172,8 +196,8 @@ class _FactorProgram:
         upper = np.concatenate([self._cap, [1.0], most_mw - given_mw])
         lower = np.concatenate([self._floor, [1.0], -most_mw - given_mw])
         program = QuadraticProgram(2 * weight, linear, self._rows, lower, upper, equalities=1)
-        if found := Daqp(primal_tol=1e-9).solve(program):
-            return clip(found[0], self._floor, self._cap)
+        if (factors := _sift(program, self.start > self._floor)) is not None:
+            return clip(factors, self._floor, self._cap)
         # The lines leave too thin a set for the solver: go straight to the wanted factors until one binds.
         wanted = self._water_fill(weight, linear)
         lever_mw, step_mw = given_mw + self._rows[1:] @ self.start, self._rows[1:] @ (wanted - self.start)

@@ -13,7 +13,6 @@ from grcc_dispatch.arrays import Floats
 from grcc_dispatch.errors import SolverError
 from grcc_dispatch.solvers.interrupts import interruptibly
 
-_LARGE = 100_000  # entries; a smaller linear program ends within a second, and a thread would only slow it
 _ERROR, _Model = highspy.HighsStatus.kError, highspy.HighsModelStatus
 _ANSWERED = (_Model.kOptimal, _Model.kSolutionLimit)
 _INFEASIBLE = (_Model.kInfeasible, _Model.kUnboundedOrInfeasible)  # every program here is bounded
@@ -38,8 +37,11 @@ def check(status: highspy.HighsStatus) -> None:
 
 
 def run(highs: Any, *, long: bool = False) -> Any | None:
-    """The optimum, or the best answer within a search's node limit. None if there is no feasible point."""
-    ended = interruptibly(partial(_run_until, highs)) if long or highs.getNumNz() > _LARGE else highs.run()
+    """The optimum, or the best answer within a search's node limit. None if there is no feasible point.
+
+    A `long` run can be interrupted, which slows it.
+    """
+    ended = interruptibly(partial(_run_until, highs)) if long else highs.run()
     status = highs.getModelStatus()
     if status in _ANSWERED and ended != _ERROR and (found := highs.getSolution()).value_valid:
         return found

@@ -9,6 +9,8 @@ from scipy import sparse
 from grcc_dispatch.arrays import Floats, Integers
 from grcc_dispatch.solvers.highs import check, filled, new_model, run
 
+_LARGE = 500_000  # entries; from its last basis, a smaller program ends within a second
+
 
 @dataclass(slots=True)
 class Solution:
@@ -87,7 +89,7 @@ class LinearProgram:
 
     def solve(self) -> Solution | None:
         """The optimum, or None if there is no feasible point."""
-        if (found := run(self._highs)) is None:
+        if (found := run(self._highs, long=self._highs.getNumNz() > _LARGE)) is None:
             return None
         dual = np.zeros(self._issued)
         dual[self._handles] = _array(found.row_dual)

@@ -17,6 +17,7 @@ Term = tuple[ArrayLike, Integers]  # coefficients and columns
 
 _Status = highspy.HighsBasisStatus
 _HUGE = 1e30  # for infinity, where it would be multiplied by 0
+_LARGE = 100_000  # entries; a smaller relaxation mostly ends within a second
 _DUAL, _PRIMAL = 1, 4
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 _LEAN = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS} | {
@@ -153,7 +154,7 @@ class Milp:
         """
         self._pass_changes()
         set_options(self._highs, {"simplex_strategy": _PRIMAL if primal else _DUAL})
-        if (found := run(self._highs)) is None:
+        if (found := run(self._highs, long=self._highs.getNumNz() > _LARGE)) is None:
             return None
         dual, objective = np.zeros(len(self._row_lower) + 1), self._highs.getObjectiveValue()
         dual[self._rows] = found.row_dual

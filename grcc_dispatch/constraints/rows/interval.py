@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grcc_dispatch.answer import Answer, Point, Prices
-from grcc_dispatch.arrays import Floats, Integers
+from grcc_dispatch.arrays import Floats, Integers, Mask
 from grcc_dispatch.grid.network import Network
 from grcc_dispatch.measured import Losses
 from grcc_dispatch.model import DispatchModel
@@ -104,6 +104,10 @@ class Block:
             self._define(self.share, self.reach * of_units, lever[:, None], [-1.0]),
         ]
         self.line_rows, self._ptdf = np.hstack([self.line_rows, rows]), np.vstack([self._ptdf, ptdf])
+
+    def keep_lines(self, kept: Mask) -> None:
+        self.program.drop_rows(np.sort(self.line_rows[:, ~kept], axis=None))
+        self.line_rows, self._ptdf = self.line_rows[:, kept], self._ptdf[kept]
 
     def prices(self, solution: Solution, problem: Problem) -> Prices:
         if self._priced[0] is not solution:

@@ -22,13 +22,15 @@ from grcc_dispatch.constraints.rows.interval import Block, Rows
 from grcc_dispatch.problem import Problem
 from grcc_dispatch.records import LinePrices
 from grcc_dispatch.solvers.linear import Solution
+from grcc_dispatch.solvers.sifted import MANY
 
-_IDLE_INTERVALS = 32
+_IDLE_INTERVALS, _IDLE_IN_LARGE_FLEET = 32, 12
 _NEIGHBOURS = 6
+_FEW_LINES, _LEAST_DROPPED = 24, 1 / 8  # dropping lines spoils the basis, so it waits for that share of them
 _NEW_LINES_PER_ROUND = 20  # once the worst overloads are cured, most of the others are too
 _RELIEFS = ("forward", "reverse", "margin")
 _MONITORED = np.dtype(
-    [("half_mw", float), *((field, np.intp) for field in ("line", "flow", "lever", *_RELIEFS))]
+    [("half_mw", float), *((field, np.intp) for field in ("line", "idle", "flow", "lever", *_RELIEFS))]
 )
 
 
@@ -37,7 +39,8 @@ class LineRows(Rows):
         super().__init__(block)
         self._monitored = np.empty(0, dtype=_MONITORED)
         self._place = np.empty(0, dtype=np.intp)  # of each line among the monitored, or −1
-        self._cuts = CutPool(self.program, _IDLE_INTERVALS)
+        self._idle_limit = _IDLE_IN_LARGE_FLEET if len(self.model.agc) >= MANY else _IDLE_INTERVALS
+        self._cuts = CutPool(self.program, self._idle_limit)
         block.line_prices = partial(LineRows._prices, proxy(self))  # a cycle would keep HiGHS's memory
 
     def load(self, problem: Problem) -> None:
@@ -80,7 +83,17 @@ class LineRows(Rows):
         return True
 
     def retire_idle(self, solution: Solution) -> None:
+        """Of many lines, those that have no cut left and have long had no price. Their columns stay, unused."""
         self._cuts.retire_idle(solution)
+        if len(monitored := self._monitored) <= _FEW_LINES:
+            return
+        monitored["idle"] = (monitored["idle"] + 1) * ~solution.dual[self.block.line_rows].any(axis=0)
+        kept = monitored["idle"] < self._idle_limit
+        kept[self._place[self._cuts.owner]] = True
+        if np.mean(~kept) >= _LEAST_DROPPED:
+            self.block.keep_lines(kept)
+            self._monitored, self._place[:] = monitored[kept], -1
+            self._place[self._monitored["line"]] = np.arange(len(self._monitored))
 
     def _prices(self, solution: Solution) -> LinePrices:
         duals, cuts = solution.dual[self.block.line_rows], self._cuts
@@ -91,7 +104,7 @@ class LineRows(Rows):
     def _monitor(self, problem: Problem, line: Integers) -> None:
         program, penalties, half_mw = self.program, self.block.penalties, problem.limits.half_mw[line]
         new = np.empty(len(line), dtype=_MONITORED)
-        new["line"], new["half_mw"] = line, half_mw
+        new["line"], new["idle"], new["half_mw"] = line, 0, half_mw
         new["flow"] = program.add_columns(len(line), lower=-half_mw, upper=half_mw)
         new["lever"] = program.add_columns(len(line), lower=-np.inf)
         price, most_mw = (penalties.overload, np.inf) if penalties else (0.0, 0.0)
