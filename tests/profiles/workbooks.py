@@ -98,7 +98,7 @@ def xlsb(rows, far=None):
         return record(0, struct.pack("<I13x", row)) + record(kind, struct.pack("<I4x", column) + data)
 
     cells = b"".join(cell(r, c, value) for r, row in enumerate(rows) for c, value in enumerate(row))
-    cells += cell(*far, 1) if far else b""
+    cells = record(0x91) + cells + (cell(*far, 1) if far else b"") + record(0x92)
     sheet = record(0x9C, struct.pack("<II", 0, 1) + text("rId1") + text("A"))
     return zipped(
         {
@@ -108,6 +108,6 @@ def xlsb(rows, far=None):
             'Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet"/>'
             "</Relationships>",
             "xl/workbook.bin": sheet + record(0x90) + record(0x84),
-            "xl/worksheets/sheet1.bin": record(0x94, bytes(16)) + record(0x91) + cells + record(0x92),
+            "xl/worksheets/sheet1.bin": record(0x81) + record(0x94, bytes(16)) + cells + record(0x82),
         }
     )
