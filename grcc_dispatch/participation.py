@@ -70,7 +70,7 @@ def water_fill(weight: Floats, linear: Floats, cap: Floats, total: float = 1.0) 
 def _sift(program: QuadraticProgram, is_free: Mask) -> Floats | None:
     """The optimum. Of many variables, those not `is_free` stay at their lower bounds until they would gain.
 
-    Tight lines can leave a share to only a few of hundreds of units, and DAQP would take a step for each other.
+    Tight lines can leave a share to only a few of hundreds of units, and each other costs DAQP a step.
     """
     (curvature, gradient, rows, lower, upper, equalities), count = program, len(is_free)
     is_free, value = is_free | (count <= _MANY_UNITS), lower[:count].copy()

@@ -1,7 +1,7 @@
 """Round a relaxation to a plan, from the largest units down, and solve it again after each step.
 
 Units of a size are rounded together. Turned down one at a time, each would only pass its share to the next.
-Where rows of small units run for reserve products, one that is turned up would likewise only turn the next down.
+Where many small units run for reserve products, one that is turned up would likewise only turn the next down.
 So those of its size that are on then stay on.
 """
 

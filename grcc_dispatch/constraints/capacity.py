@@ -54,9 +54,10 @@ def _relaxations(answer: Answer) -> list[Relaxation]:
     short = short_mw > REPORTED_MW
     by_ramp = np.array([conditions.upper_mw != units.max_mw, conditions.lower_mw != units.min_mw])
     by_ramp &= units.ramp_mw_per_minute < np.inf
+    figures = (each.tolist() for each in (*short.nonzero(), by_ramp[short], short_mw[short]))
     return [
-        Relaxation("margin", "ramp" if by_ramp[side, unit] else "capacity", units.name[unit], sides[side], mw)
-        for (side, unit), mw in zip(np.argwhere(short), short_mw[short].tolist(), strict=True)
+        Relaxation("margin", "ramp" if is_ramp else "capacity", units.name[unit], sides[side], mw)
+        for side, unit, is_ramp, mw in zip(*figures, strict=True)
     ]
 
 

@@ -16,7 +16,7 @@ from grcc_dispatch.solvers.highs import check, filled
 from grcc_dispatch.solvers.linear import LinearProgram, Solution
 
 MANY = 300  # columns that come together can be parked, and a row with so many entries is wide
-_AT_HAND = 60  # the columns that are nearest to moving stay in the model
+_AT_HAND = 60  # the columns that are nearest to moving stay in the model, or one for each wide row
 _LEAST_SAVING = 1e-7  # as HiGHS's own tolerance
 
 
@@ -148,11 +148,12 @@ class SiftedProgram(LinearProgram):
         """A column with a reduced cost is at a bound, and not in the basis."""
         is_idle = self._can_park & (self._place >= 0) & (np.abs(reduced) > _LEAST_SAVING)
         is_idle[self._pins[1]] = False
-        if len(idle := is_idle.nonzero()[0]) > 3 * _AT_HAND:
+        at_hand = max(_AT_HAND, len(self._wide_rows))
+        if len(idle := is_idle.nonzero()[0]) > 3 * at_hand:
             reluctance = np.where(
                 self._figures[1, idle] < self._figures[2, idle], np.abs(reduced[idle]), np.inf
             )
-            parked = idle[np.argsort(reluctance, kind="stable")[_AT_HAND:]]
+            parked = idle[np.argsort(reluctance, kind="stable")[at_hand:]]
             self._is_high[parked], places = reduced[parked] < 0, np.sort(self._place[parked])
             check(self._highs.deleteCols(len(places), places.astype(np.int32)))
             self._arrange(np.delete(self._inside, places))

@@ -27,7 +27,7 @@ from grcc_dispatch.solvers.sifted import MANY
 _IDLE_INTERVALS, _IDLE_IN_LARGE_FLEET = 32, 12
 _NEIGHBOURS = 6
 _FEW_LINES, _LEAST_DROPPED = 24, 1 / 8  # dropping lines spoils the basis, so it waits for that share of them
-_NEW_LINES_PER_ROUND = 20  # once the worst overloads are cured, most of the others are too
+_NEW_LINES_PER_ROUND = 20  # or half as many again; curing the worst overloads cures most of the others
 _RELIEFS = ("forward", "reverse", "margin")
 _MONITORED = np.dtype(
     [("half_mw", float), *((field, np.intp) for field in ("line", "idle", "flow", "lever", *_RELIEFS))]
@@ -69,7 +69,8 @@ class LineRows(Rows):
             return False
         problem = answer.problem
         if (new := broken[self._place[broken] < 0]).size:
-            self._monitor(problem, answer.worst(new, _NEW_LINES_PER_ROUND))
+            count = max(_NEW_LINES_PER_ROUND, len(self._monitored) // 2)
+            self._monitor(problem, answer.worst(new, count))
         line, side, of_lever, of_residual = tangents(answer, (broken[self._place[broken] >= 0],), _NEIGHBOURS)
         monitored = self._monitored[self._place[line]]
         rows = self.program.add_rows(
@@ -83,7 +84,7 @@ class LineRows(Rows):
         return True
 
     def retire_idle(self, solution: Solution) -> None:
-        """Of many lines, those that have no cut left and have long had no price. Their columns stay, unused."""
+        """Of many lines, those go too that have no cut and have long had no price. Their columns stay."""
         self._cuts.retire_idle(solution)
         if len(monitored := self._monitored) <= _FEW_LINES:
             return
