@@ -76,8 +76,8 @@ def _sift(program: QuadraticProgram, is_free: Mask) -> Floats | None:
     is_free, value = is_free | (count <= _MANY_UNITS), lower[:count].copy()
     while True:
         free, held = is_free.nonzero()[0], rows @ (value * ~is_free)
-        bounds = (np.append(each[free], each[count:] - held) for each in (lower, upper))
-        part = QuadraticProgram(curvature[free], gradient[free], rows.take(free, 1), *bounds, equalities)
+        least, most = (np.append(each[free], each[count:] - held) for each in (lower, upper))
+        part = QuadraticProgram(curvature[free], gradient[free], rows.take(free, 1), least, most, equalities)
         if not (found := Daqp(primal_tol=1e-9).solve(part)):
             if is_free.all():
                 return None

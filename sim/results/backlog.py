@@ -1,18 +1,21 @@
-"""A second thread, which writes the results while the run goes on."""
+"""Work on the results folder that goes on beside the run."""
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, wait
+from threading import Thread
 from typing import Self
 
 _MOST_JOBS = 3  # each may hold a day's tables
 
 
 class Backlog:
-    """Does its jobs in order. After one has failed it does no more, and the next call raises that failure."""
+    """Does its jobs in order. After one has failed it does no more, and `wait` raises that failure.
+
+    An executor would not do: it takes no job once the main thread has ended, and a run may outlast that.
+    """
 
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "grcc-writer")
         self._jobs: deque[Future[None]] = deque()
 
     def __enter__(self) -> Self:
@@ -20,13 +23,15 @@ class Backlog:
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         """Even a run that is interrupted keeps the days that it has finished."""
-        self._thread.shutdown()
+        wait(self._jobs)
         if failure is None:
             self.wait()
 
     def add(self, job: Callable[[], None]) -> None:
         self.wait(_MOST_JOBS - 1)
-        self._jobs.append(self._thread.submit(_after, self._jobs[-1] if self._jobs else None, job))
+        last, outcome = self._jobs[-1] if self._jobs else None, Future[None]()
+        Thread(target=_do, args=(last, job, outcome), name="grcc-writer").start()
+        self._jobs.append(outcome)
 
     def is_done(self) -> bool:
         return not self._jobs or self._jobs[-1].done()
@@ -38,7 +43,10 @@ class Backlog:
             self._jobs.popleft()
 
 
-def _after(last: Future[None] | None, job: Callable[[], None]) -> None:
-    if last:
-        last.result()
-    job()
+def _do(last: Future[None] | None, job: Callable[[], None], outcome: Future[None]) -> None:
+    try:
+        if last:
+            last.result()
+        outcome.set_result(job())
+    except BaseException as failure:
+        outcome.set_exception(failure)

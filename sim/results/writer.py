@@ -1,15 +1,16 @@
 """Writes a run's tables and checkpoints. A checkpoint is written after the parts that it counts."""
 
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sim.results.backlog import Backlog
 from sim.results.checkpoint import NO_PART, Checkpoint, part_fault, write_checkpoint
 from sim.results.folder import CHECKPOINT, SUMMARY, TABLES, Folder, as_json, force_to_disk
 from sim.results.part import Part
@@ -20,7 +21,7 @@ _FORCING_SECONDS = 1.0  # checkpoints that come faster are forced to disk togeth
 class Writer:
     """Call `begin` or `resume`, and then `append` and `checkpoint` as the run goes.
 
-    Unless the folder is temporary, a thread of its own forces each checkpoint to disk while the run goes on.
+    Unless the folder is temporary, each checkpoint is forced to disk while the next is written.
     """
 
     def __init__(self, folder: Folder, schemas: Mapping[str, pa.Schema], *, is_temporary: bool) -> None:
@@ -29,8 +30,7 @@ class Writer:
         self._open_parts: dict[str, Part] = {}
         self._rows: Counter[str] = Counter()
         self._not_on_disk: list[Path] = []
-        self._disk = ThreadPoolExecutor(1, "grcc-disk")
-        self._forcing: deque[Future[None]] = deque()
+        self._forcing = Backlog()
         self._last, self._next_forcing = Checkpoint(), 0.0
 
     def __enter__(self) -> Self:
@@ -39,12 +39,10 @@ class Writer:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         for part in self._open_parts.values():
             part.discard()
-        try:
-            if failure is None:
-                self._not_on_disk += [self._folder.path / CHECKPOINT, self._folder.path / SUMMARY]
-                self._force_to_disk(wait=True)
-        finally:
-            self._disk.shutdown(cancel_futures=True)
+        if failure is None:
+            self._not_on_disk += [self._folder.path / CHECKPOINT, self._folder.path / SUMMARY]
+            self._force_to_disk(wait=True)
+        self._forcing.__exit__(failure)
 
     def begin(self, first: Checkpoint, files: Mapping[str, str | bytes]) -> None:
         """A run that is in the folder stays there until this one has simulated up to a checkpoint."""
@@ -120,6 +118,6 @@ class Writer:
             time.monotonic() + _FORCING_SECONDS,
         )
         if not self._is_temporary:
-            self._forcing.append(self._disk.submit(force_to_disk, paths))
-        while self._forcing and (wait or self._forcing[0].done()):
-            self._forcing.popleft().result()
+            self._forcing.add(partial(force_to_disk, paths))
+        if wait or self._forcing.is_done():
+            self._forcing.wait()

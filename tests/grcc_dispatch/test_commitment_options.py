@@ -17,6 +17,7 @@ from grcc_dispatch.commitment.search import commit
 from grcc_dispatch.grid.storage import Storage
 from grcc_dispatch.model import build_model
 from grcc_dispatch.reserves import DemandCurve, Product
+from grcc_dispatch.solvers.milp import Milp
 
 approx = pytest.approx
 ONE_LINE = Lines(from_bus=[1], to_bus=[2], reactance=0.1)
@@ -205,3 +206,21 @@ def test_prices_are_the_slopes_of_the_cost_and_the_rent_is_what_they_leave(conti
     paid = plan.output_mw[0] @ price[[0, 2]] + plan.wind_mw[0, 0] * price[1]
     assert plan.congestion_rent[0] == approx(plan.load_mw[0] @ price - paid)
     assert plan.congestion_rent[0] > 100
+
+
+def test_a_row_of_small_units_that_hold_a_product_is_rounded_at_once(monkeypatch):
+    """Each can hold 10 MW, so 85 MW take nine. At 5 MW and 250 $/h each, they leave 155 MW to the large one."""
+    small = np.arange(13) > 0
+    units = Units(
+        bus=np.full(13, 2),
+        min_mw=np.where(small, 5, 0),
+        max_mw=np.where(small, 15, 400),
+        linear_cost=np.where(small, 30, 10),
+        constant_cost=100 * small,
+        ramp_mw_per_minute=np.inf,
+    )
+    solves, relax = [], Milp.relax
+    monkeypatch.setattr(Milp, "relax", lambda it, **options: solves.append(it) or relax(it, **options))
+    plan = plan_for(units, [200], gap=0.05, reserves=(need([85], eligible=small),))
+    assert (plan.on[0, small].sum(), plan.cost) == (9, approx(9 * 250 + 1550))
+    assert len(solves) < 9

@@ -6,6 +6,9 @@ import multiprocessing
 import os
 import pickle
 import shutil
+import subprocess
+import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -16,8 +19,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from sim import Results, StudyError, load_study, simulate
+from sim import Results, StudyError, iterate, load_study, simulate
 from sim.results.folder import Folder
+from sim.results.recorder import Recorder
+from sim.results.writer import Writer
 from tests.studies import TABLES, assert_same_tables, gusty, interrupt, small_study, three_checkpoints
 
 HOURS = 60
@@ -216,6 +221,67 @@ def test_checkpoints_and_their_parts_are_forced_to_disk(study, tmp_path, monkeyp
     monkeypatch.setattr(os, "fsync", lambda descriptor: forced.add(os.fstat(descriptor).st_ino))
     out = simulate(study, tmp_path / "out").path
     assert {path.stat().st_ino for path in (out, *out.rglob("[!.]*"))} <= forced
+
+
+@pytest.fixture
+def slow_disk(monkeypatch):
+    """The run could be a day ahead of its checkpoint."""
+    checkpoint = Writer.checkpoint
+    monkeypatch.setattr(Writer, "checkpoint", lambda *given: time.sleep(0.1) or checkpoint(*given))
+
+
+def test_a_caller_finds_every_finished_day_on_disk_and_no_other(study, tmp_path, slow_disk):
+    def on_disk(out):
+        return json.loads((tmp_path / out / "summary.json").read_text())["intervals"]
+
+    after = [0] * 24 + [24] * 24 + [48] * 12 + [60]  # so many intervals
+    reported, observed = [], []
+    simulate(study, tmp_path / "a", progress=lambda done, _: reported.append((done, on_disk("a"))))
+    assert reported == list(enumerate(after))
+    simulate(study, tmp_path / "b", observers=[lambda _: observed.append(on_disk("b"))])
+    assert observed == after[:-1]
+    assert [on_disk("c") for _ in iterate(study, tmp_path / "c")] == after[1:]
+
+
+def test_a_day_that_is_still_being_written_outlasts_an_interrupt(study, tmp_path, slow_disk, monkeypatch):
+    record = Recorder.record
+
+    def interrupted(recorder, finished):
+        record(recorder, finished)
+        if recorder.done == 24:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Recorder, "record", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        simulate(study, tmp_path / "out")
+    assert len(Results(tmp_path / "out").intervals) == 24
+
+
+def test_no_checkpoint_follows_rows_that_could_not_be_written(study, tmp_path, monkeypatch):
+    append = Writer.append
+
+    def full(writer, tables):
+        if any(map(len, tables.values())):
+            time.sleep(0.1)
+            raise OSError(errno.ENOSPC, "No space left on device")
+        append(writer, tables)
+
+    monkeypatch.setattr(Writer, "append", full)
+    with pytest.raises(OSError, match="No space"):
+        simulate(study, tmp_path / "out")
+    assert Results(tmp_path / "out").summary["intervals"] == 0
+
+
+@pytest.mark.skipif(sys.version_info[:2] == (3, 12), reason="early 3.12 starts no thread then")
+def test_a_run_can_outlast_the_main_thread(tmp_path):
+    script = """if True:
+        import threading, sim
+        def run():
+            threading.main_thread().join()
+            sim.simulate(sim.load_study("ieee118", {"run.days": 0.125}), "out")
+        threading.Thread(target=run).start()"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert Results(tmp_path / "out").summary["intervals"] == 36
 
 
 def test_temporary_results_take_their_files_along(study):
