@@ -85,7 +85,10 @@ class Feature:
         return {}
 
     def account(self, ledger: Ledger) -> None:
-        """Enter its columns, rows and totals for the intervals since the last call."""
+        """Enter its columns, rows and totals for the intervals since the last call.
+
+        The columns are written while the run goes on, so their arrays must not change afterwards.
+        """
 
     def review(self, ledger: Ledger, limits: Limits, violations: Events, binding: Events) -> None:
         """Once those intervals have been judged, and before the next checkpoint."""

@@ -7,7 +7,7 @@ side·flow + k·(cos θ·lever + sin θ·residual) − margin given up ≤ half
 import numpy as np
 
 from grcc_dispatch.answer import Answer
-from grcc_dispatch.arrays import Floats, Integers, Mask
+from grcc_dispatch.arrays import Floats, Integers, Mask, any_along
 from grcc_dispatch.constraints.rows.cuts import tangents
 from grcc_dispatch.grid.network import Network
 from grcc_dispatch.problem import Problem
@@ -46,6 +46,11 @@ class LineCuts:
         """Of each row among those of its line: 1 for the newest."""
         ages: Integers = (self._is_own[::-1].cumsum(axis=0)[::-1] * self._is_own).sum(axis=1)
         return ages
+
+    def of_same_lines(self, rows: Mask) -> Mask:
+        """These rows, and all others of their lines."""
+        of_same: Mask = any_along(self._is_own[rows], 0)[self._place]
+        return of_same
 
     def revised(self, network: Network, kept: Mask, line: Integers, terms: Floats) -> "LineCuts":
         """The rows that are `kept`, and after them these new ones."""

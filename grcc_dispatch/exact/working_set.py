@@ -178,7 +178,7 @@ class WorkingSet:
         if len(cuts.lines) > _FEW_LINES:
             room_mw = np.vstack([each.cut_room_mw for each in optima]).min(axis=0)
             is_near = is_priced | (room_mw < _NEAR_LIMIT * problem.limits.half_mw[cuts.line])
-            kept &= np.isin(cuts.line, cuts.line[is_near])
+            kept &= cuts.of_same_lines(is_near)
         if not kept.all():
             self._cuts = cuts.revised(problem.model.network, kept, cuts.line[:0], np.empty((4, 0)))
             self._of_cuts = self._of_cuts[kept]

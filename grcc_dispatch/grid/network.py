@@ -23,7 +23,7 @@ from grcc_dispatch.records import pair_name
 
 _ENDS = np.array([1.0, -1.0])  # of a line: from, and to
 _KEPT_FACTORS = 4_000_000  # of the lines most recently asked for
-_FEW_ERRORS = 32
+_FEW_ERRORS = 16  # up to here, or twice that in a long stack, the products of their PTDFs are worth keeping
 _MANY_ERRORS = 200  # from here on it pays to add up the covariances of farms at one bus
 
 
@@ -75,7 +75,7 @@ class Network:
         self.farm_ptdf = self.error_ptdf[: len(farm_rows)]
         # On short arrays, a dot product is quicker than a sum.
         self.error_ones = np.ones(len(ptdf))
-        self._products: Floats | None = None  # of the errors' PTDFs, in pairs
+        self._products: tuple[Integers, Integers, Floats] | None = None  # of each two errors' PTDFs
         self._places = _shared_places(farm_rows, len(ptdf))
 
         self.rating_mw = lines.rating_mw
@@ -117,12 +117,13 @@ class Network:
     def flow_variance(self, covariance: Floats) -> Floats:
         """Of each line's flow, if the load centre took up the errors. A row for each of these covariances."""
         ptdf = self.error_ptdf
-        if 0 < len(ptdf) < min(len(covariance), _FEW_ERRORS):  # one product then serves all intervals
-            one, other = np.nonzero(np.tri(len(ptdf)))
-            of_pairs: Floats = covariance[:, one, other] * (2 - (one == other))
+        if len(ptdf) <= min(max(len(covariance), _FEW_ERRORS), 2 * _FEW_ERRORS):
             if self._products is None:
-                self._products = ptdf[one] * ptdf[other]
-            return of_pairs @ self._products
+                one, other = np.nonzero(np.tri(len(ptdf)))
+                self._products = one, other, ptdf[one] * ptdf[other] * (2 - (one == other))[:, None]
+            one, other, products = self._products
+            variance: Floats = covariance[:, one, other].dot(products)
+            return variance
         if self._places:
             first, at_place = self._places
             ptdf = ptdf[first]

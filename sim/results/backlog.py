@@ -30,8 +30,13 @@ class Backlog:
     def add(self, job: Callable[[], None]) -> None:
         self.wait(_MOST_JOBS - 1)
         last, outcome = self._jobs[-1] if self._jobs else None, Future[None]()
-        Thread(target=_do, args=(last, job, outcome), name="grcc-writer").start()
         self._jobs.append(outcome)
+        try:
+            Thread(target=_do, args=(last, job, outcome), name="grcc-writer").start()
+        except BaseException:  # Ctrl-C can come before or after the thread has begun
+            if outcome.cancel():
+                self._jobs.pop()
+            raise
 
     def is_done(self) -> bool:
         return not self._jobs or self._jobs[-1].done()
@@ -44,9 +49,13 @@ class Backlog:
 
 
 def _do(last: Future[None] | None, job: Callable[[], None], outcome: Future[None]) -> None:
+    if not outcome.set_running_or_notify_cancel():
+        return
     try:
         if last:
             last.result()
-        outcome.set_result(job())
+        job()
     except BaseException as failure:
         outcome.set_exception(failure)
+    else:
+        outcome.set_result(None)

@@ -209,7 +209,7 @@ def test_prices_are_the_slopes_of_the_cost_and_the_rent_is_what_they_leave(conti
 
 
 def test_a_row_of_small_units_that_hold_a_product_is_rounded_at_once(monkeypatch):
-    """Each can hold 10 MW, so 85 MW take nine. At 5 MW and 250 $/h each, they leave 155 MW to the large one."""
+    """Each can hold 10 MW, so 85 MW take nine. At 5 MW and 250 $/h each, they leave 155 MW to serve."""
     small = np.arange(13) > 0
     units = Units(
         bus=np.full(13, 2),
