@@ -23,7 +23,7 @@ from grcc_dispatch.records import pair_name
 
 _ENDS = np.array([1.0, -1.0])  # of a line: from, and to
 _KEPT_FACTORS = 4_000_000  # of the lines most recently asked for
-_FEW_ERRORS = 16  # up to here, or twice that in a long stack, the products of their PTDFs are worth keeping
+_FEW_ERRORS, _FEW_PRODUCTS = 32, 500_000  # then the products of the errors' PTDFs serve every interval
 _MANY_ERRORS = 200  # from here on it pays to add up the covariances of farms at one bus
 
 
@@ -117,7 +117,7 @@ class Network:
     def flow_variance(self, covariance: Floats) -> Floats:
         """Of each line's flow, if the load centre took up the errors. A row for each of these covariances."""
         ptdf = self.error_ptdf
-        if len(ptdf) <= min(max(len(covariance), _FEW_ERRORS), 2 * _FEW_ERRORS):
+        if len(ptdf) < min(len(covariance), _FEW_ERRORS) or len(ptdf) * ptdf.size <= _FEW_PRODUCTS:
             if self._products is None:
                 one, other = np.nonzero(np.tri(len(ptdf)))
                 self._products = one, other, ptdf[one] * ptdf[other] * (2 - (one == other))[:, None]
