@@ -75,7 +75,7 @@ class Network:
         self.farm_ptdf = self.error_ptdf[: len(farm_rows)]
         # On short arrays, a dot product is quicker than a sum.
         self.error_ones = np.ones(len(ptdf))
-        self._products: tuple[Integers, Integers, Floats] | None = None  # of each two errors' PTDFs
+        self._products = _products(self.error_ptdf) if _has_few_products(ptdf) else None
         self._places = _shared_places(farm_rows, len(ptdf))
 
         self.rating_mw = lines.rating_mw
@@ -94,7 +94,8 @@ class Network:
         network.pairs, network.line_count = pairs, count + len(pairs.line)
         network.idle_flow_mw = pairs.extend(self.idle_flow_mw[:count])
         network.units = self.units.with_pairs(pairs, network.lost)
-        network.error_ptdf, network._products = pairs.extend(self.error_ptdf[:, :count]), None
+        network.error_ptdf = ptdf = pairs.extend(self.error_ptdf[:, :count])
+        network._products = _products(ptdf) if _has_few_products(ptdf) else None
         network.farm_ptdf = network.error_ptdf[: len(self.farm_rows)]
         network.rating_mw = np.append(self.rating_mw, rating_mw)
         network.angle_limits_mw = np.hstack([self.angle_limits_mw, np.full((2, len(rating_mw)), NO_LIMITS)])
@@ -117,11 +118,8 @@ class Network:
     def flow_variance(self, covariance: Floats) -> Floats:
         """Of each line's flow, if the load centre took up the errors. A row for each of these covariances."""
         ptdf = self.error_ptdf
-        if len(ptdf) < min(len(covariance), _FEW_ERRORS) or len(ptdf) * ptdf.size <= _FEW_PRODUCTS:
-            if self._products is None:
-                one, other = np.nonzero(np.tri(len(ptdf)))
-                self._products = one, other, ptdf[one] * ptdf[other] * (2 - (one == other))[:, None]
-            one, other, products = self._products
+        if len(ptdf) < min(len(covariance), _FEW_ERRORS) or _has_few_products(ptdf):
+            one, other, products = self._products = self._products or _products(ptdf)
             variance: Floats = covariance[:, one, other].dot(products)
             return variance
         if self._places:
@@ -218,6 +216,16 @@ def load_shares(load_mw: Floats, energised: Mask | bool = True) -> Floats:
     weight = weight if weight.sum() > 0 else np.ones(len(load_mw)) * energised
     shares: Floats = weight / weight.sum()
     return shares
+
+
+def _products(ptdf: Floats) -> tuple[Integers, Integers, Floats]:
+    """Each pair of errors, and what its covariance adds to each line's variance."""
+    one, other = np.nonzero(np.tri(len(ptdf)))
+    return one, other, ptdf[one] * ptdf[other] * (2 - (one == other))[:, None]
+
+
+def _has_few_products(ptdf: Floats) -> bool:
+    return len(ptdf) * ptdf.size <= _FEW_PRODUCTS
 
 
 def _shared_places(farm_rows: Integers, errors: int) -> tuple[Integers, sparse.csr_array] | None:
