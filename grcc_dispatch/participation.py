@@ -15,7 +15,7 @@ from grcc_dispatch.records import TOLERANCE_MW
 from grcc_dispatch.solvers.daqp import Daqp, QuadraticProgram
 
 _LEEWAY_MW = 1e-5  # keeps the program feasible where the lines leave α no freedom at all
-_BISECTIONS = 12
+_BISECTIONS, _TOLERANCE = 12, 1e-9
 _MANY_UNITS, _FREED_UNITS = 100, 32
 COST_GAP = 5e-5  # half of the promised relative error
 
@@ -73,21 +73,20 @@ def _sift(program: QuadraticProgram, is_free: Mask) -> Floats | None:
     Tight lines can leave a share to only a few of hundreds of units, and each other costs DAQP a step.
     """
     (curvature, gradient, rows, lower, upper, equalities), count = program, len(is_free)
-    is_free, value = is_free | (count <= _MANY_UNITS), lower[:count].copy()
-    while True:
+    is_free, value = is_free.copy(), lower[:count].copy()
+    while count > _MANY_UNITS and not is_free.all():
         free, held = is_free.nonzero()[0], rows @ (value * ~is_free)
         least, most = (np.append(each[free], each[count:] - held) for each in (lower, upper))
         part = QuadraticProgram(curvature[free], gradient[free], rows.take(free, 1), least, most, equalities)
-        if not (found := Daqp(primal_tol=1e-9).solve(part)):
-            if is_free.all():
-                return None
-            is_free = np.ones(count, dtype=bool)
-            continue
+        if not (found := Daqp(primal_tol=_TOLERANCE).solve(part)):
+            break
         value[free] = found[0]
         reduced = np.where(is_free, 0.0, curvature * value + gradient + found[1][len(free) :] @ rows)
         if not (gaining := np.count_nonzero(reduced < -1e-9)):
             return value
         is_free[reduced.argsort(kind="stable")[: min(gaining, max(3 * len(free), _FREED_UNITS))]] = True
+    found = Daqp(primal_tol=_TOLERANCE).solve(program)
+    return found[0] if found else None
 
 
 def _unit_caps(problem: Problem, point: Point) -> tuple[Floats, Floats]:

@@ -44,9 +44,10 @@ def dive(
         wanted = shares.sum(axis=1)
         shares[wanted < min(threshold, wanted.max())] = 0.0
         unit = (shares.max(axis=0) + 1e-3 * shares.sum(axis=0)).argmax()
-        raised = np.where(stays_on & (sizes == size), np.floor(on + WHOLE), least)
+        wholly_on = np.floor(on + WHOLE)
+        raised = np.where(stays_on & (sizes == size), wholly_on, least)
         raised[shares[:, unit] >= shares[:, unit].max() / 2, unit] = 1.0
-        up, down = (raised, most), (least, np.where(sizes >= size, np.floor(on + WHOLE), most))
+        up, down = (raised, most), (least, np.where(sizes >= size, wholly_on, most))
         (least, most), other = (up, down) if wanted.max() >= threshold else (down, up)
         dear = np.inf if other is down else answer.objective + _LEEWAY * abs(answer.objective)
         parent, answer = answer, relaxation.solve(least, most, _LEEWAY)

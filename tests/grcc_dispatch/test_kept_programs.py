@@ -34,9 +34,9 @@ def programs(monkeypatch):
     return made
 
 
-def optimal_dispatches(grid, intervals, penalties=None, **keys):
+def optimal_dispatches(grid, intervals, **keys):
     """Of loads, winds and variances, each held against the cone program."""
-    settings, penalties = DispatchSettings(engine="highs", **keys), penalties or Penalties()
+    settings, penalties = DispatchSettings(engine="highs", **keys), Penalties()
     model = build_model(grid, grid.bus_rows(FARM_BUSES), settings)
     dispatcher = Dispatcher(model, penalties)
     for load_mw, wind_mw, variance in intervals:
